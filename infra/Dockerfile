@@ -1,5 +1,5 @@
 # The image of every node. From the top of the checkout:
-#   docker build --file infra/Dockerfile --tag bandit-sweep:0.1.0 .
+#   docker build --file infra/Dockerfile --tag bandit-sweep:0.2.0 .
 FROM python:3.11-slim
 
 # KubeRay's health probes call wget.

@@ -38,7 +38,7 @@ available_node_types:
         - {DeviceName: /dev/sda1, Ebs: {VolumeSize: 30}}
 
 file_mounts:
-  ~/bandit-sweep/bandit_sweep-0.1.0-py3-none-any.whl: dist/bandit_sweep-0.1.0-py3-none-any.whl
+  ~/bandit-sweep/bandit_sweep-0.2.0-py3-none-any.whl: dist/bandit_sweep-0.2.0-py3-none-any.whl
   ~/bandit-sweep/constraints.txt: constraints.txt
 
 setup_commands:
@@ -46,9 +46,9 @@ setup_commands:
   - sudo apt-get update && sudo apt-get -o DPkg::Lock::Timeout=300 install --yes python3-venv
   - python3 -m venv ~/bandit-sweep/venv
   - grep -q bandit-sweep/venv ~/.bashrc || echo 'PATH=~/bandit-sweep/venv/bin:$PATH' >> ~/.bashrc
-  - python -m pip install --constraint ~/bandit-sweep/constraints.txt ~/bandit-sweep/*-0.1.0-*.whl
+  - python -m pip install --constraint ~/bandit-sweep/constraints.txt ~/bandit-sweep/*-0.2.0-*.whl
   # pip would keep an earlier build that has the same version number
-  - python -m pip install --force-reinstall --no-deps ~/bandit-sweep/*-0.1.0-*.whl
+  - python -m pip install --force-reinstall --no-deps ~/bandit-sweep/*-0.2.0-*.whl
 
 head_setup_commands:
   - python -m pip install --constraint ~/bandit-sweep/constraints.txt boto3 # for the autoscaler

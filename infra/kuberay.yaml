@@ -29,7 +29,7 @@ spec:
         spec:
           containers:
             - name: head
-              image: &image registry.example.com/bandit-sweep:0.1.0
+              image: &image registry.example.com/bandit-sweep:0.2.0
               envFrom:
                 - secretRef: {name: sweep-aws}
               resources:

@@ -14,15 +14,15 @@ auth:
   ssh_private_key: ~/.ssh/bandit-sweep # copied to the head, so use a key made for this cluster
 
 file_mounts:
-  ~/bandit-sweep/bandit_sweep-0.1.0-py3-none-any.whl: dist/bandit_sweep-0.1.0-py3-none-any.whl
+  ~/bandit-sweep/bandit_sweep-0.2.0-py3-none-any.whl: dist/bandit_sweep-0.2.0-py3-none-any.whl
   ~/bandit-sweep/constraints.txt: constraints.txt
 
 setup_commands:
   - python3 -m venv ~/bandit-sweep/venv
   - grep -q bandit-sweep/venv ~/.bashrc || echo 'PATH=~/bandit-sweep/venv/bin:$PATH' >> ~/.bashrc
-  - python -m pip install --constraint ~/bandit-sweep/constraints.txt ~/bandit-sweep/*-0.1.0-*.whl
+  - python -m pip install --constraint ~/bandit-sweep/constraints.txt ~/bandit-sweep/*-0.2.0-*.whl
   # pip would keep an earlier build that has the same version number
-  - python -m pip install --force-reinstall --no-deps ~/bandit-sweep/*-0.1.0-*.whl
+  - python -m pip install --force-reinstall --no-deps ~/bandit-sweep/*-0.2.0-*.whl
 
 # `ray stop` ends every Ray process of this user on the machine, also those of another cluster.
 head_start_ray_commands:

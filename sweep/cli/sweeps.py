@@ -1,0 +1,166 @@
+"""The commands that run a sweep, and show its results."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from sweep.cli.flags import (
+    Address,
+    AsJson,
+    Overrides,
+    ResultsFolder,
+    Track,
+    TrackingUri,
+    Workers,
+    given,
+    resumable,
+    with_table_options,
+)
+from sweep.messages.errors import SweepError
+from sweep.messages.labels import counted
+from sweep.messages.notices import notice
+from sweep.plan.limits import Limits
+
+
+@with_table_options
+def run(
+    spec: Annotated[
+        list[str], Argument(metavar="SPEC|FILE...", help="A .toml or .yaml spec, a table, or a log's files")
+    ],
+    out: Annotated[str | None, Option(metavar="DIR", help="Local or s3://. Else results/NAME")] = None,
+    workers: Workers = None,
+    address: Address = None,
+    overrides: Overrides = None,
+    track: Track = "cell",
+    tracking_uri: TrackingUri = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check the spec and estimate its cost")] = False,
+    max_runs: Annotated[float, Option(help="Refuse a larger grid")] = Limits.max_runs,
+    max_core_hours: Annotated[float, Option(help="Refuse a longer sweep")] = Limits.max_core_hours,
+    **options: Any,
+) -> None:
+    """Run a spec, or compare the algorithms on a table. Only missing runs are computed."""
+    from sweep import running
+    from sweep.tracking.background import mlflow_last
+
+    with resumable(), mlflow_last():
+        results = running.run(
+            spec,
+            out,
+            workers=workers,
+            address=address,
+            set=overrides or (),
+            track=track,
+            tracking_uri=tracking_uri,
+            dry_run=dry_run,
+            max_runs=max_runs,
+            max_core_hours=max_core_hours,
+            **given(options),
+        )
+        if results is None:
+            return
+        from sweep.cli.summaries import print_table
+
+        print_table(results.summary(), brief=True)
+        folder = shlex.quote(results.path)
+        notice(f"\nThe results are in {results.path}. Next:")
+        notice(f"  sweep report {folder}\n  sweep summary {folder} --format csv")
+        if track != "none":
+            notice(f"  sweep ui {folder}" + " --tracking-uri URI" * bool(tracking_uri))
+    if failed := len(results.failures):
+        raise SweepError(f"{counted(failed, 'cell')} failed. `sweep status {folder}` lists the errors.")
+
+
+def status(folder: ResultsFolder) -> None:
+    """Show the done, failed and pending runs, also while a sweep runs."""
+    from sweep.analysis.results import load
+    from sweep.cli.summaries import print_status
+
+    print_status(load(folder))
+
+
+def summary(
+    folder: ResultsFolder,
+    form: Annotated[Literal["table", "csv", "json", "latex"], Option("--format")] = "table",
+) -> None:
+    """Print each cell's mean regret with its 95% interval."""
+    from sweep.analysis.results import load
+    from sweep.cli.summaries import PRINTERS
+
+    results = load(folder)
+    PRINTERS[form](results.summary())
+    failed, pending = results.status().select("failed", "pending").sum().row(0)
+    if failed or pending:
+        notice(f"Warning: this summary lacks {counted(failed, 'failed run')} and {pending:,} pending.")
+
+
+def report(folder: ResultsFolder, tracking_uri: TrackingUri = None) -> None:
+    """Write DIR/report/index.html and its figures, and attach them to the sweep in MLflow."""
+    from sweep.report.publish import publish
+
+    print(publish(folder, tracking_uri))
+
+
+def audit(
+    spec: Annotated[str, Argument(help="A .toml or .yaml spec")],
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure each statement of the paper's proof on the runs of a spec."""
+    from sweep.audit.command import audit_spec
+
+    sys.exit(0 if audit_spec(spec, overrides or (), as_json) else 1)
+
+
+def ui(
+    folder: ResultsFolder,
+    port: Annotated[int | None, Option(help="Else 5000, or any free one")] = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Open MLflow's UI on a sweep."""
+    from sweep.store.folder import open_folder
+    from sweep.tracking.destination import Destination
+    from sweep.tracking.ui import serve
+
+    serve(Destination(open_folder(folder), tracking_uri), port)
+
+
+def sync(folder: ResultsFolder, tracking_uri: TrackingUri = None) -> None:
+    """Bring MLflow up to date with the results."""
+    from sweep.store.folder import open_folder
+    from sweep.tracking.destination import Destination
+    from sweep.tracking.sync import syncing
+
+    destination = Destination(open_folder(folder), tracking_uri)
+    with syncing(destination) as session:
+        added = session.update()
+    notice(f"MLflow at {destination} is up to date, with {counted(added, 'new run')}.")
+
+
+def list_names(
+    plugins: Annotated[
+        list[Path] | None, Argument(help="Plug-in files to include", show_default=False)
+    ] = None,
+) -> None:
+    """List the algorithms and loss families, with their parameters."""
+    from sweep.cli.listing import print_library
+    from sweep.spec.library import Library
+
+    print_library(Library(plugins or ()))
+
+
+def check(
+    algorithm: Annotated[
+        str, Argument(metavar="PLUGIN|NAME", help="A plug-in file, or a built-in algorithm")
+    ],
+) -> None:
+    """Put a plug-in through the checks that every built-in algorithm passes."""
+    from sweep.audit.conformance import check
+
+    failed = False
+    for name, what, problem in check(algorithm):
+        print(f"{'FAIL' if problem else 'ok  '}  {name}: {what}{f': {problem}' if problem else ''}")
+        failed |= bool(problem)
+    sys.exit(int(failed))

@@ -21,13 +21,13 @@ MAX_ARMS_SHOWN = 40
 
 def inspection(paths: list[Path], options: Mapping[str, Any]) -> dict[str, Any]:
     try:
-        reading = read_source(paths, validated(TableOptions, options))
+        dataset = read_source(paths, validated(TableOptions, options))
     except KeyProblem as problem:
         raise InputError(f"{''.join(f'--{key}: ' for key in problem.place[:1])}{problem}") from None
-    found = {name: getattr(reading, name) for name in ("name", "form", "K", "arms", "quantity")}
-    found |= _log_figures(reading) if isinstance(reading, Log) else _table_figures(reading)
-    found |= {"direction": reading.direction, "scaling": reading.scaling.describe()}
-    return found | {"left_out": reading.left_out, "notices": reading.notices}
+    found = {name: getattr(dataset, name) for name in ("name", "form", "K", "arms", "quantity")}
+    found |= _log_figures(dataset) if isinstance(dataset, Log) else _table_figures(dataset)
+    found |= {"direction": dataset.direction, "scaling": dataset.scaling.describe()}
+    return found | {"left_out": dataset.left_out, "notices": dataset.notices}
 
 
 def _table_figures(table: Table) -> dict[str, Any]:

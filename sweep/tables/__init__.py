@@ -1,5 +1,5 @@
-"""A user's file, array or frame, turned into a `Table` or a `Log`.
+"""A user's file, array or frame, read as a `Dataset`: a `Table` of every arm's outcomes, or a `Log`.
 
-`read` is the entry. A source becomes a `Grid` of cells (`formats`), whose columns are chosen (`columns`),
-read as numbers (`scan`), put in order (`wide`, `long`, `log`), completed (`missing`) and scaled (`scaling`).
+`read` is the entry. `formats` turns bytes into a `Grid` of cells, `values` turns cells into numbers and
+times, and `shapes` decides what each column is for and puts the rows in order.
 """

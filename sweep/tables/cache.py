@@ -79,12 +79,12 @@ def _arrays(log: Log) -> dict[str, np.ndarray]:
     return {name: value for name, value in vars(log).items() if isinstance(value, np.ndarray)}
 
 
-def _describe(reading: Table | Log, entry: Path) -> None:
-    description = {name: value for name, value in vars(reading).items() if name != "numbers"}
-    description["scaling"] = dataclasses.astuple(reading.scaling)
-    if isinstance(reading, Log):
-        description |= {"arrays": [(name, a.dtype.str, len(a)) for name, a in _arrays(reading).items()]}
-        description |= dict.fromkeys(_arrays(reading))
+def _describe(dataset: Table | Log, entry: Path) -> None:
+    description = {name: value for name, value in vars(dataset).items() if name != "numbers"}
+    description["scaling"] = dataclasses.astuple(dataset.scaling)
+    if isinstance(dataset, Log):
+        description |= {"arrays": [(name, a.dtype.str, len(a)) for name, a in _arrays(dataset).items()]}
+        description |= dict.fromkeys(_arrays(dataset))
     draft = entry.with_suffix(".draft")
     draft.write_text(json.dumps(description), encoding="ascii")
     draft.replace(entry)

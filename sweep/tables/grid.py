@@ -1,4 +1,4 @@
-"""What every source is turned into: named columns of cells, a batch of rows at a time."""
+"""What every source is turned into: named columns of cells, a chunk of rows at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-BATCH_CELLS = 2**19
+CHUNK_CELLS = 2**19
 
 
-class Batch(NamedTuple):
+class Chunk(NamedTuple):
     lines: np.ndarray  # where each row is in the source, counted from 1
     columns: list[pl.Series]  # text, numbers, booleans or times; an empty cell is null
 
@@ -19,9 +19,9 @@ class Batch(NamedTuple):
 class Grid:
     name: str
     names: list[str]  # distinct, and never empty
-    batches: Iterator[Batch]
+    chunks: Iterator[Chunk]
     locate: Callable[[int], str]  # a line number as a message gives it: "prices.csv, line 7"
-    notices: list[str] = field(default_factory=list)  # may grow while the batches are read
+    notices: list[str] = field(default_factory=list)  # may grow while the chunks are read
     separator: str | None = None
     first_column: int = 1  # a sheet may begin with empty columns
     all_arms: bool = False  # a bare array has no room for times or labels

@@ -5,6 +5,7 @@ from typing import IO
 
 from sweep.tables.grid import Grid
 from sweep.tables.options import TableOptions
+from sweep.tables.rounds import complete
 from sweep.tables.shapes.form import form_of
 from sweep.tables.shapes.log import log_of
 from sweep.tables.shapes.long import long_rounds
@@ -12,7 +13,6 @@ from sweep.tables.shapes.scan import Scan
 from sweep.tables.shapes.wide import wide_rounds
 from sweep.tables.spool import Spool
 from sweep.tables.table import Log, Table
-from sweep.tables.values.missing import complete
 from sweep.tables.values.scaling import Extent
 
 IN_MEMORY_VALUES = 2**20
@@ -29,9 +29,9 @@ def _table_of(scan: Scan, form: str, file: IO[bytes] | None) -> Table:
     grid, options = scan.grid, scan.options
     rounds = wide_rounds(scan) if form == "wide" else long_rounds(scan)
     numbers, extent = Spool(len(rounds.arms), file), Extent(rounds, options)
-    for stretch in complete(rounds, options.missing, grid.notices):
-        extent.include(stretch)
-        numbers.append(stretch.values)
+    for block in complete(rounds, options.missing, grid.notices):
+        extent.include(block)
+        numbers.append(block.values)
     numbers.file.flush()
 
     scaling = extent.scaling(grid.notices)

@@ -34,13 +34,13 @@ def read_table(source: Any, options: TableOptions) -> Table | Log:
 
     Raises `InputError` for whatever cannot be read, could be read in two ways, or has no arms to compare.
     """
-    reading = read_source(source, options)
-    if reading.K < 2:
+    dataset = read_source(source, options)
+    if dataset.K < 2:
         raise InputError(
-            f"{reading.name}: a log needs two arms or more, and this has {listing(reading.arms)}. "
+            f"{dataset.name}: a log needs two arms or more, and this has {listing(dataset.arms)}. "
             "If the others are in files of their own, name all the files. Else check arm (--arm)."
         )
-    return reading
+    return dataset
 
 
 def read_source(source: Any, options: TableOptions) -> Table | Log:
@@ -76,12 +76,12 @@ def _read_paths(paths: list[Path], options: TableOptions) -> Table | Log:
     def build(file: IO[bytes] | None = None) -> Table | Log:
         grid = open_several(paths, open_one) if paths[1:] else open_one(paths[0])
         grid.paths = list(map(str, paths))
-        reading = ingest(grid, options, file)
+        dataset = ingest(grid, options, file)
         if cache.stamp(files) != before:
             raise InputError(
                 f"{grid.name}: the file changed while it was read. Run again when it is complete."
             )
-        return reading
+        return dataset
 
     size = sum(file.stat().st_size for file in files)
     limits.check(paths[0].name, size, limits.FILE_BYTES, "bytes", "Split the table.")

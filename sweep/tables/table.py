@@ -9,8 +9,8 @@ from sweep.tables.values.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
-    """What a table and a log have in common."""
+class Dataset:
+    """A user's data as it was read: what a table and a log have in common."""
 
     name: str
     form: str  # wide, long or log
@@ -32,7 +32,7 @@ class Reading:
 
 
 @dataclass(frozen=True, eq=False)
-class Table(Reading):
+class Table(Dataset):
     """Every arm's outcome in every round."""
 
     T: int
@@ -56,7 +56,7 @@ class Table(Reading):
 
 
 @dataclass(frozen=True, eq=False)
-class Log(Reading):
+class Log(Dataset):
     """The chosen arm's outcome alone. Each array has an entry per row, oldest first, and none is missing."""
 
     chosen: np.ndarray = field(repr=False)  # positions in `arms`

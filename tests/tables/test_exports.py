@@ -92,7 +92,7 @@ def test_a_code_for_missing(read):
 )
 @pytest.mark.parametrize("options", [{}, {"scale": [-1e5, 1e5]}, {"target": "0"}])
 def test_codes_late_in_a_file(read, monkeypatch, code, is_noticed, options):
-    monkeypatch.setattr("sweep.tables.formats.frames.BATCH_CELLS", 1)
+    monkeypatch.setattr("sweep.tables.formats.frames.CHUNK_CELLS", 1)
     values = np.random.default_rng(0).uniform(100, 200, (900, 3))
     values[[300, 700, 701], 0] = code
     assert (f"{code} occurs 3 times" in said(read(values, **options))) == is_noticed

@@ -7,9 +7,8 @@ import numpy as np
 import polars as pl
 
 from sweep.messages.errors import InputError
-from sweep.tables.formats.layout import Layout
-from sweep.tables.formats.sample import Row
-from sweep.tables.grid import Batch
+from sweep.tables.formats.layout import Row, RowLayout
+from sweep.tables.grid import Chunk
 from sweep.tables.options import TableOptions, setting
 from sweep.tables.values.cells import Kind, kinds_of_rows
 
@@ -20,17 +19,17 @@ _SUMMARY = (
 
 
 class Body:
-    """Turns rows into batches, in which each cell is sure to be in its own column."""
+    """Turns rows into chunks, in which each cell is sure to be in its own column."""
 
     def __init__(
-        self, layout: Layout, options: TableOptions, locate: Callable[[int], str], notices: list[str]
+        self, layout: RowLayout, options: TableOptions, locate: Callable[[int], str], notices: list[str]
     ) -> None:
         self.layout, self.options, self.locate, self.notices = layout, options, locate, notices
         self.width = len(layout.names)
         self.skipped: dict[str, tuple[int, int]] = {}  # what -> how many, and the first line
 
-    def regular_batch(self, lines: np.ndarray, columns: list[pl.Series]) -> Batch | None:
-        """The batch of rows that all have the usual fields, or None if some need a closer look."""
+    def regular_chunk(self, lines: np.ndarray, columns: list[pl.Series]) -> Chunk | None:
+        """The chunk of rows that all have the usual fields, or None if some need a closer look."""
         first, header = columns[0], self.layout.header
         if (
             first.null_count()
@@ -44,9 +43,9 @@ class Body:
         if header and any((cells == name).any() for cells, name in zip(columns[:2], header, strict=False)):
             return None
         absent = pl.Series([None] * len(lines) * (self.width > len(columns)), dtype=pl.String)
-        return Batch(lines, columns + [absent] * (self.width - len(columns)))
+        return Chunk(lines, columns + [absent] * (self.width - len(columns)))
 
-    def batch(self, rows: list[Row], is_last: bool) -> Batch:
+    def chunk(self, rows: list[Row], is_last: bool) -> Chunk:
         rows = [row for row in rows if not row.is_blank() or self._skip_blank(row)]
         if is_last:
             self._cut_footer(rows)
@@ -60,7 +59,7 @@ class Body:
             self.notices += [
                 f"{what}: {count:,}, from line {line}." for what, (count, line) in self.skipped.items()
             ]
-        return Batch(
+        return Chunk(
             np.array([row.line for row in rows], dtype=np.int64),
             [pl.Series([cell or None for cell in column], dtype=pl.String) for column in columns],
         )
@@ -129,7 +128,7 @@ class Body:
         return cells[: self.width] + [""] * (self.width - len(cells))
 
 
-def _sums_up(row: Row, rows: list[Row], layout: Layout) -> bool:
+def _sums_up(row: Row, rows: list[Row], layout: RowLayout) -> bool:
     """Whether a last row lacks the time that all the rows just before it have: a total with no label."""
     before = rows[-21:-1]
     return bool(layout.keys[0]) and not row.cells[0].strip() and all(other.cells[0] for other in before)

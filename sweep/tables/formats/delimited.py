@@ -18,11 +18,9 @@ from sweep.messages.errors import InputError
 from sweep.tables import limits
 from sweep.tables.formats.body import Body
 from sweep.tables.formats.json_lines import is_json_lines, open_json_lines
-from sweep.tables.formats.layout import find_layout, head_of
-from sweep.tables.formats.quotes import holds_rows, is_well_quoted, on_single_lines
-from sweep.tables.formats.sample import Row
+from sweep.tables.formats.layout import Row, find_layout, head_of
 from sweep.tables.formats.text import Block, estimate_lines, part_off_end, read_blocks
-from sweep.tables.grid import Batch, Grid
+from sweep.tables.grid import Chunk, Grid
 from sweep.tables.options import SEPARATORS, TableOptions
 from sweep.tables.values.cells import Kind, kinds_of_rows
 
@@ -61,13 +59,13 @@ def _open_delimited(
     layout = find_layout(head_of(_split(first, separator, path.name)), options, locate, notices)
     body = Body(layout, options, locate, notices)
 
-    def batches() -> Iterator[Batch]:
+    def chunks() -> Iterator[Chunk]:
         for block in itertools.chain([_from_line(first, layout.start)], blocks):
             for part in part_off_end(block) if block.is_last else [block]:
                 regular = None if part.is_last else _read_regular(part, separator, body)
-                yield regular or body.batch(list(_split(part, separator, path.name, body)), part.is_last)
+                yield regular or body.chunk(list(_split(part, separator, path.name, body)), part.is_last)
 
-    return Grid(path.name, layout.names, batches(), locate, notices, separator)
+    return Grid(path.name, layout.names, chunks(), locate, notices, separator)
 
 
 class _Fit(NamedTuple):
@@ -80,7 +78,7 @@ class _Fit(NamedTuple):
 def _find_separator(text: str, name: str) -> str:
     if declared := re.match(r'"?sep=(.)"?\n', text):  # a first line that Excel obeys
         return declared[1]
-    lines = on_single_lines(text[: text.find("\n", 2**19) + 1 or None]).split("\n", 300)[:300]
+    lines = _on_single_lines(text[: text.find("\n", 2**19) + 1 or None]).split("\n", 300)[:300]
     lines = [line for line in lines if re.search(r"\d|(?i:true|false)", line) and line[:2] != "# "][-100:]
     fits = {separator: _fit(lines, separator, name) for separator in SEPARATORS.values()}
     # Commas and spaces also occur inside numbers, times and words. The other marks seldom do.
@@ -129,11 +127,13 @@ def _split(block: Block, separator: str, name: str, body: Body | None = None) ->
     try:
         for cells in reader:
             after = block.first_line + reader.line_num
-            if after > line + 1 and (holds_rows(cells, separator) or cells[-1].endswith("\n")):
+            if after > line + 1 and (_holds_rows(cells, separator) or cells[-1].endswith("\n")):
                 lines = lines or block.text.split("\n")
-                if not is_well_quoted("\n".join(lines[line - block.first_line : reader.line_num]), separator):
+                if not _is_well_quoted(
+                    "\n".join(lines[line - block.first_line : reader.line_num]), separator
+                ):
                     raise csv.Error
-                if body and holds_rows(cells, separator):  # two stray quotes look just the same
+                if body and _holds_rows(cells, separator):  # two stray quotes look just the same
                     body.note("Quoted fields kept whole, though lines in them look like rows", line)
             yield Row(line, cells)
             line = after
@@ -149,7 +149,7 @@ def _from_line(block: Block, line: int) -> Block:
     return Block(block.text.split("\n", skipped)[-1], line, block.line_count - skipped, block.is_last)
 
 
-def _read_regular(block: Block, separator: str, body: Body) -> Batch | None:
+def _read_regular(block: Block, separator: str, body: Body) -> Chunk | None:
     """A block with one full row on each line, read at full speed. None for any other block."""
     text = _single_spaced(block.text) if separator == " " else block.text
     if separator != " " and '"' in text and f'{separator} "' in text:
@@ -172,4 +172,31 @@ def _read_regular(block: Block, separator: str, body: Body) -> Batch | None:
     if table.num_rows != block.line_count:
         return None
     columns = pl.DataFrame(table).get_columns()
-    return body.regular_batch(np.arange(block.line_count) + block.first_line, columns)
+    return body.regular_chunk(np.arange(block.line_count) + block.first_line, columns)
+
+
+_SPANNING = re.compile(r'(?<![^\n,;|\t ])"[^"]*+(?:""[^"]*+)*+"(?=[\n,;|\t ])')
+
+
+def _on_single_lines(text: str) -> str:
+    """The text with a word in place of each field of several lines, whose marks say nothing of the file's."""
+    return _SPANNING.sub(lambda field: '"text"' if "\n" in field[0] else field[0], text)
+
+
+def _is_well_quoted(text: str, separator: str) -> bool:
+    """Whether each quote that opens a field is closed at the field's end, as RFC 4180 has it."""
+    try:
+        list(csv.reader([text], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
+def _holds_rows(cells: list[str], separator: str) -> bool:
+    """Whether a line inside some field has as many fields as the whole row, with a number among them."""
+    inner = (line.split(separator) for cell in cells for line in cell.split("\n")[1:])
+    return any(
+        len(fields) >= max(len(cells), 2)
+        and any(re.fullmatch(r"[-\d.,]+|(?i:true|false)", field.strip()) for field in fields)
+        for fields in inner
+    )

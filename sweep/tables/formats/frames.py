@@ -13,7 +13,7 @@ import polars as pl
 
 from sweep.messages.errors import InputError
 from sweep.tables import limits
-from sweep.tables.grid import BATCH_CELLS, Batch, Grid, distinct_names, listing
+from sweep.tables.grid import CHUNK_CELLS, Chunk, Grid, distinct_names, listing
 
 
 def open_polars(frame: pl.DataFrame, name: str = "frame") -> Grid:
@@ -51,7 +51,7 @@ def open_npy(path: Path) -> Grid:
         array = mapped()
     except ValueError as error:
         raise InputError(f"{path.name}: not a whole array of numbers ({error}).") from None
-    # Mapped anew for each batch, since the pages of one long-lived map would pile up in memory.
+    # Mapped anew for each chunk, since the pages of one long-lived map would pile up in memory.
     return _array_grid(path.name, array, lambda span: mapped()[span])
 
 
@@ -142,21 +142,21 @@ def _check_size(name: str, rows: int, columns: int) -> None:
 
 
 def _step(width: int) -> int:
-    return max(BATCH_CELLS // max(width, 1), 256)
+    return max(CHUNK_CELLS // max(width, 1), 256)
 
 
 def _grid(name: str, names: list[str], length: int, parts: Iterable[list[pl.Series]]) -> Grid:
-    def batches() -> Iterator[Batch]:
+    def chunks() -> Iterator[Chunk]:
         row = 1
         for columns in filter(None, parts):
-            yield Batch(np.arange(row, row + len(columns[0])), [simple(cells) for cells in columns])
+            yield Chunk(np.arange(row, row + len(columns[0])), [simple(cells) for cells in columns])
             row += len(columns[0])
 
     notices: list[str] = []
     return Grid(
         name,
         distinct_names(names, notices),
-        batches(),
+        chunks(),
         lambda row: f"{name}, row {row}",
         notices,
         length=length,

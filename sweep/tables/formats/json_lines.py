@@ -14,7 +14,7 @@ from sweep.messages.errors import InputError
 from sweep.tables import limits
 from sweep.tables.formats.frames import simple
 from sweep.tables.formats.text import Block
-from sweep.tables.grid import Batch, Grid, distinct_names, listing
+from sweep.tables.grid import Chunk, Grid, distinct_names, listing
 
 Columns = dict[str, pl.Series]
 
@@ -33,16 +33,16 @@ def open_json_lines(
     keys = list(first[1])
     limits.check_columns(name, len(keys))
 
-    def batches() -> Iterator[Batch]:
+    def chunks() -> Iterator[Chunk]:
         late: set[str] = set()
         for lines, columns in itertools.chain([first], parsed):
             late |= columns.keys() - keys
             absent = pl.repeat(None, len(lines), dtype=pl.String, eager=True)
-            yield Batch(lines, [columns.get(key, absent) for key in keys])
+            yield Chunk(lines, [columns.get(key, absent) for key in keys])
         if late:
             notices.append(f"Keys that the first lines lack were not read: {listing(sorted(late))}.")
 
-    return Grid(name, distinct_names(keys, notices), batches(), locate, notices)
+    return Grid(name, distinct_names(keys, notices), chunks(), locate, notices)
 
 
 def _parse(block: Block, locate: Callable[[int], str]) -> tuple[np.ndarray, Columns]:

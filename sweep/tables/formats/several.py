@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from sweep.messages.errors import InputError
-from sweep.tables.grid import Batch, Grid, listing, placeholder
+from sweep.tables.grid import Chunk, Grid, listing, placeholder
 from sweep.tables.values.names import fold
 
 LINES_PER_FILE = 2**36  # more than any file has, so that one number tells both the file and the line
@@ -16,20 +16,20 @@ def open_several(paths: list[Path], open_one: Callable[[Path], Grid]) -> Grid:
     locators = [first.locate]
     notices: list[str] = []
 
-    def batches() -> Iterator[Batch]:
+    def chunks() -> Iterator[Chunk]:
         for position, path in enumerate(paths):
             grid = open_one(path) if position else first
             locators[position:] = [grid.locate]
             order = _order(grid, first)
-            for lines, columns in grid.batches:
-                yield Batch(lines + position * LINES_PER_FILE, [columns[column] for column in order])
+            for lines, columns in grid.chunks:
+                yield Chunk(lines + position * LINES_PER_FILE, [columns[column] for column in order])
             notices.extend(f"In {grid.name}: {notice}" for notice in grid.notices)
 
     def locate(line: int) -> str:
         return locators[line // LINES_PER_FILE](line % LINES_PER_FILE)
 
     others = paths[1].name if len(paths) == 2 else f"{len(paths) - 1:,} more"
-    grid = Grid(f"{first.name} and {others}", first.names, batches(), locate, notices, first.separator)
+    grid = Grid(f"{first.name} and {others}", first.names, chunks(), locate, notices, first.separator)
     if first.length:
         grid.length = first.length * sum(path.stat().st_size for path in paths) // paths[0].stat().st_size
     return grid

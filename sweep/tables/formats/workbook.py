@@ -11,8 +11,7 @@ import polars as pl
 from sweep.messages.errors import InputError, suggest
 from sweep.tables import limits
 from sweep.tables.formats.body import Body
-from sweep.tables.formats.layout import find_layout, head_of
-from sweep.tables.formats.sample import Row
+from sweep.tables.formats.layout import Row, find_layout, head_of
 from sweep.tables.grid import Grid, listing
 from sweep.tables.options import TableOptions, setting
 from sweep.tables.values.cells import Kind, kinds_of_rows
@@ -51,9 +50,9 @@ def open_workbook(path: Path, options: TableOptions) -> Grid:
         # Some numbers are stored as text. They alone must settle the decimal mark.
         rows = _rows(cells, real, _spell_without_a_mark)
     data = [row for row in rows if row.line >= layout.start]
-    batch = Body(layout, options, locate, notices).batch(data, is_last=True)
+    chunk = Body(layout, options, locate, notices).chunk(data, is_last=True)
     first_column = texts.selected_columns[0].absolute_index + 1
-    return Grid(path.name, layout.names, iter([batch]), locate, notices, first_column=first_column)
+    return Grid(path.name, layout.names, iter([chunk]), locate, notices, first_column=first_column)
 
 
 def _choose_sheet(book: fastexcel.ExcelReader, name: str, wanted: str | None, notices: list[str]) -> str:

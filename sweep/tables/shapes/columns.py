@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 from sweep.messages.errors import InputError, suggest
 from sweep.tables import limits
-from sweep.tables.grid import Batch, Grid, listing, placeholder
+from sweep.tables.grid import Chunk, Grid, listing, placeholder
 from sweep.tables.options import TableOptions
-from sweep.tables.shapes.roles import Role, find_roles
-from sweep.tables.shapes.totals import total_columns
+from sweep.tables.shapes.roles import Role, find_roles, total_columns
 from sweep.tables.values.names import fold
 from sweep.tables.values.times import read_times
 
@@ -50,7 +49,7 @@ class Choice:
         }
 
 
-def roles_in(grid: Grid, head: Batch, options: TableOptions) -> list[Role]:
+def roles_in(grid: Grid, head: Chunk, options: TableOptions) -> list[Role]:
     names = grid.names
     if grid.all_arms:
         return [Role.NUMBERS] * len(names)
@@ -64,7 +63,7 @@ def roles_in(grid: Grid, head: Batch, options: TableOptions) -> list[Role]:
     return roles
 
 
-def choose(grid: Grid, head: Batch, roles: list[Role], options: TableOptions) -> Choice:
+def choose(grid: Grid, head: Chunk, roles: list[Role], options: TableOptions) -> Choice:
     names = grid.names
     is_untimed = options.time == "none" and not _matches("none", names)
     time = [] if options.time is None or is_untimed else _find_all(options.time, grid, "time")
@@ -165,7 +164,7 @@ def _find_all(entry: str, grid: Grid, option: str) -> list[int]:
 
 
 def _likely_time(
-    grid: Grid, head: Batch, roles: list[Role], taken: list[int], options: TableOptions
+    grid: Grid, head: Chunk, roles: list[Role], taken: list[int], options: TableOptions
 ) -> tuple[list[int], bool]:
     """The columns that may tell when each row was, and whether there is just one to choose from."""
     others = [column for column in range(len(roles)) if column not in taken]

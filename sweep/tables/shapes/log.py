@@ -12,14 +12,12 @@ from sweep.messages.labels import counted
 from sweep.tables import limits
 from sweep.tables.grid import listing
 from sweep.tables.options import setting
-from sweep.tables.rounds import Rounds, Stretch
+from sweep.tables.rounds import RoundBlock, Rounds
 from sweep.tables.shapes.columns import select
-from sweep.tables.shapes.decisions import Decisions, usable_decisions
-from sweep.tables.shapes.order import in_order
-from sweep.tables.shapes.roles import Role
+from sweep.tables.shapes.decisions import Decisions, in_order, usable_decisions
+from sweep.tables.shapes.roles import Role, names_a_total
 from sweep.tables.shapes.scan import Scan
 from sweep.tables.shapes.signs import propensity_column, trials_column
-from sweep.tables.shapes.totals import names_a_total
 from sweep.tables.table import Log
 from sweep.tables.values.cells import MISSING_WORDS
 from sweep.tables.values.names import fold
@@ -117,7 +115,7 @@ def _scaling(scan: Scan, rows: Decisions) -> Scaling:
     grid, column = scan.grid, scan.choice.values[0]
     rounds = Rounds(grid.name, [grid.names[column]], {}, iter(()), lambda line, _: grid.cell(line, column))
     extent = Extent(rounds, scan.options)
-    extent.include(Stretch(rows.lines, rows.outcomes[:, None]))
+    extent.include(RoundBlock(rows.lines, rows.outcomes[:, None]))
     return extent.scaling(grid.notices)
 
 

@@ -10,7 +10,7 @@ from sweep.messages.labels import counted
 from sweep.tables import limits
 from sweep.tables.grid import listing
 from sweep.tables.options import setting
-from sweep.tables.rounds import Rounds, Stretch
+from sweep.tables.rounds import RoundBlock, Rounds
 from sweep.tables.shapes.columns import select
 from sweep.tables.shapes.scan import Scan
 from sweep.tables.spool import Spool
@@ -37,13 +37,13 @@ def long_rounds(scan: Scan) -> Rounds:
     limits.check_arms(grid.name, len(arms))
     limits.check_values(grid.name, len(times) * len(arms))
     positions = {code: position for position, code in enumerate(chosen)}
-    stretches = _pivot(scan, times, np.array([positions.get(code, -1) for code in merged]), arms)
+    blocks = _pivot(scan, times, np.array([positions.get(code, -1) for code in merged]), arms)
 
     def locate(line: float, arm: int) -> str:
         return f"{grid.locate(int(line))}, arm {arms[arm]!r} at the time of that row"
 
     advice = f"If each row is one decision, add {setting('form', 'log')} instead."
-    return Rounds(grid.name, arms, left_out, stretches, locate, advice)
+    return Rounds(grid.name, arms, left_out, blocks, locate, advice)
 
 
 def _times(scan: Scan, labels: np.ndarray) -> np.ndarray:
@@ -89,7 +89,7 @@ def _merge_spellings(names: list[str], counts: np.ndarray, rounds: int, notices:
     return merged
 
 
-def _pivot(scan: Scan, times: np.ndarray, positions: np.ndarray, arms: list[str]) -> Iterator[Stretch]:
+def _pivot(scan: Scan, times: np.ndarray, positions: np.ndarray, arms: list[str]) -> Iterator[RoundBlock]:
     K = len(arms)
     # For each round, K values and then the K lines that they came from; line 0 marks an empty place.
     table = Spool(2 * K)
@@ -123,4 +123,4 @@ def _pivot(scan: Scan, times: np.ndarray, positions: np.ndarray, arms: list[str]
         )
     for span in table.spans():
         values, lines = np.hsplit(table[span], 2)
-        yield Stretch(lines.max(axis=1), np.where(lines > 0, values, np.nan))
+        yield RoundBlock(lines.max(axis=1), np.where(lines > 0, values, np.nan))

@@ -1,5 +1,6 @@
 """What a column is for, judged by its name and its first cells."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 from enum import Enum
@@ -7,9 +8,11 @@ from enum import Enum
 import numpy as np
 import polars as pl
 
-from sweep.tables.grid import placeholder
+from sweep.tables.grid import Chunk, Grid, placeholder
+from sweep.tables.options import TableOptions
 from sweep.tables.values.cells import TRUTH, Kind, kinds, tidy
 from sweep.tables.values.names import COUNTER_WORDS, TIME_WORDS, fold, tokens_of, word_set
+from sweep.tables.values.numbers import NumberReader
 
 
 class Role(Enum):
@@ -132,3 +135,43 @@ def _is_counter(name: str, values: np.ndarray, is_first: bool, others_wander: bo
         is_unnamed_count = name == placeholder(0) and len(values) > 2 and values.min() in (0, 1)
         return len(values) > 11 or (_is_monotone(values) and (len(values) > 4 or is_unnamed_count))
     return is_first and others_wander and len(values) > 11 and _is_monotone(values, strictly=True)
+
+
+_GRAND_TOTAL = re.compile(
+    r"grand total|gesamtergebnis|total général|total general|total geral|totale complessivo|eindtotaal"
+    r"|общий итог|総計|总计|총합계"
+)
+_TOTAL = re.compile(
+    r"\b(?:(?:sub-?)?total[es]?|sum|summe|gesamt|ergebnis|all|overall|итого?)\b|合計|合计|합계"
+)
+
+
+def names_a_total(name: str) -> bool:
+    return bool(_GRAND_TOTAL.fullmatch(fold(name)) or _TOTAL.search(fold(name)))
+
+
+def total_columns(grid: Grid, head: Chunk, roles: list[Role], options: TableOptions) -> list[int]:
+    """Columns that are named like a total and add up others. A name alone may be a company's."""
+    numeric = [column for column, role in enumerate(roles) if role is Role.NUMBERS]
+    named = [column for column in numeric if names_a_total(grid.names[column])]
+    if not named:
+        return []
+    reader = NumberReader(dataclasses.replace(grid, notices=[]), numeric, options)
+    cells = dict(zip(numeric, reader.read(head).values, strict=True))
+    totals: list[int] = []
+    for column in named:
+        others = [other for other in numeric if other != column and other not in totals]
+        group = [other for other in others if max(totals, default=-1) < other < column]
+        plain = [other for other in others if other not in named]
+        if _GRAND_TOTAL.fullmatch(fold(grid.names[column])) or any(
+            len(parts) > 1 and _sums_up(cells[column], np.array([cells[part] for part in parts]))
+            for parts in (others, group, plain)
+        ):
+            totals.append(column)
+    return totals
+
+
+def _sums_up(total: np.ndarray, parts: np.ndarray) -> bool:
+    """Whether `total` is the sum of the parts in each row, but for rounding."""
+    total, sums = np.nan_to_num(total), np.nansum(parts, axis=0)
+    return bool(np.abs(total - sums).sum() <= 0.02 * np.abs(sums).sum())

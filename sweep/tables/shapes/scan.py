@@ -9,16 +9,74 @@ import polars as pl
 from sweep.messages.errors import InputError
 from sweep.messages.labels import counted
 from sweep.tables import limits
-from sweep.tables.grid import Batch, Grid
+from sweep.tables.grid import Chunk, Grid
 from sweep.tables.options import TableOptions, setting
 from sweep.tables.shapes.columns import Choice, choose, roles_in
-from sweep.tables.shapes.labels import LabelReader, runs_evenly
 from sweep.tables.shapes.roles import Role
 from sweep.tables.shapes.signs import find_signs, with_log_columns
 from sweep.tables.spool import Spool
 from sweep.tables.values.cells import Kind, as_flags, is_yes_or_no, kinds
 from sweep.tables.values.numbers import NumberReader
 from sweep.tables.values.sentinels import Sentinels
+from sweep.tables.values.times import TimeReader
+
+
+class _IdReader(TimeReader):
+    """For a column that only tells which rows belong together. Any cell will do, even an empty one."""
+
+    def read(self, chunk: Chunk) -> np.ndarray:
+        hashes = chunk.columns[self.column].cast(pl.String).hash().to_numpy()
+        return np.column_stack([np.zeros(len(hashes)), hashes])
+
+
+class LabelReader:
+    """Gives each row its line, its arm's code if a column names the arms, and two numbers per time column."""
+
+    def __init__(self, grid: Grid, choice: Choice, options: TableOptions) -> None:
+        self.grid, self.choice, self.options = grid, choice, options
+        reader = TimeReader if choice.is_time_certain or choice.is_timed else _IdReader
+        self.times = [reader(grid, column, options) for column in choice.time]
+        self.arm_codes: dict[str, int] = {}
+        self.unplaced = 0  # rows dropped for want of a time or an arm
+        self.width = 1 + (choice.arm is not None) + 2 * len(self.times)
+
+    def read(self, chunk: Chunk) -> np.ndarray:
+        arms = [] if self.choice.arm is None else [self._encode_arms(chunk.columns[self.choice.arm])]
+        return np.column_stack([chunk.lines, *arms, *(reader.read(chunk) for reader in self.times)])
+
+    def placed(self, labels: np.ndarray) -> np.ndarray | slice:
+        """The rows that have their time and their arm."""
+        absent = np.isnan(labels)
+        if not absent.any():
+            return slice(None)
+        if self.options.missing == "error":
+            row, part = np.argwhere(absent)[0]
+            arm = [] if self.choice.arm is None else [self.choice.arm]
+            column = [*arm, *np.repeat(self.choice.time, 2)][part - 1]
+            is_guessed = column != self.choice.arm and self.options.time is None
+            raise InputError(
+                f"{self.grid.cell(labels[row, 0], column)}: the row has no place without this cell. "
+                f"Fill it in, or add {setting('missing', 'drop')}."
+                + f" To read a log in file order, add {setting('time', 'none')}."
+                * is_guessed
+            )
+        self.unplaced += int(absent.any(axis=1).sum())
+        return ~absent.any(axis=1)
+
+    def _encode_arms(self, cells: pl.Series) -> np.ndarray:
+        names = cells.fill_nan(None) if cells.dtype.is_float() else cells
+        names = names.cast(pl.String).str.strip_chars().replace("", None)
+        for name in names.drop_nulls().unique(maintain_order=True):
+            self.arm_codes.setdefault(name, len(self.arm_codes))
+        limits.check(self.grid.name, len(self.arm_codes), limits.COLUMNS, "arms", "Is arm the right column?")
+        return names.replace_strict(self.arm_codes, default=None, return_dtype=pl.Float64).to_numpy()
+
+
+def _runs_evenly(labels: np.ndarray) -> bool:
+    """Whether these rows go arm by arm, or time by time with about a row for each arm, as a table's do."""
+    arms, times = labels[:, 1], len(np.unique(labels[:, 2:], axis=0))
+    rows_per_place = len(arms) / times / len(set(arms))
+    return 10 * int(np.count_nonzero(np.diff(arms))) < len(arms) or 0.65 < rows_per_place < 1.25
 
 
 class Scan:
@@ -26,7 +84,7 @@ class Scan:
 
     def __init__(self, grid: Grid, options: TableOptions) -> None:
         self.grid = grid
-        self.head, batches = _peek(grid)
+        self.head, chunks = _peek(grid)
         roles = roles_in(grid, self.head, options)
         self.signs = find_signs(grid, self.head, roles) if options.arm is None and not grid.all_arms else None
         self.options = options = with_log_columns(grid, self.signs, options)
@@ -42,8 +100,8 @@ class Scan:
         self.values = Spool(max(len(self.choice.values), 1))
         self.labels = Spool(self.label_reader.width)
         if self.choice.values:
-            for batch in batches:
-                self._add(batch)
+            for chunk in chunks:
+                self._add(chunk)
         for reader in self.times:
             reader.settle()
         self.numbers.report_units(are_alike=len(options.number_options) < 2)
@@ -68,19 +126,19 @@ class Scan:
         parts = np.hsplit(labels[:, -2 * len(self.times) :], len(self.times))
         return np.column_stack([reader.keys(part) for reader, part in zip(self.times, parts, strict=True)])
 
-    def _add(self, batch: Batch) -> None:
+    def _add(self, chunk: Chunk) -> None:
         if self.says_yes_or_no:
-            batch.columns[self.choice.values[0]] = as_flags(batch.columns[self.choice.values[0]])
-        values, stray = self.numbers.read(batch)
+            chunk.columns[self.choice.values[0]] = as_flags(chunk.columns[self.choice.values[0]])
+        values, stray = self.numbers.read(chunk)
         if not self.has_numbers.all():
             self.has_numbers |= ~np.isnan(values).all(axis=1)
-        self._check_strays(batch, stray)
+        self._check_strays(chunk, stray)
         self.sentinels.include(values)
         if self.choice.target is not None:
-            values = self._errors(batch, values, self.choice.target)
+            values = self._errors(chunk, values, self.choice.target)
         if self.choice.arm is None and not self.options.columns:
-            self._check_text_columns(batch)
-        labels = self.label_reader.read(batch)
+            self._check_text_columns(chunk)
+        labels = self.label_reader.read(chunk)
         placed = self.label_reader.placed(labels)
         self.labels.append(labels[placed])
         self.values.append(values.T[placed])
@@ -88,21 +146,21 @@ class Scan:
         self._check_length(labels)
 
     def _check_length(self, labels: np.ndarray) -> None:
-        """Refuse too long a log at its first batch. A table may be longer."""
+        """Refuse too long a log at its first chunk. A table may be longer."""
         options, length = self.options, max(len(self.values), self.grid.length)
         could_be_a_log = options.arm is not None and options.form is None and options.missing != "fill"
-        is_first_batch = len(self.values) <= len(labels)
+        is_first_chunk = len(self.values) <= len(labels)
         if self.is_surely_a_log:
             limits.check_log(self.grid.name, length)
-        elif could_be_a_log and is_first_batch and length > limits.LOG_ROWS and not runs_evenly(labels):
+        elif could_be_a_log and is_first_chunk and length > limits.LOG_ROWS and not _runs_evenly(labels):
             limits.check_log(self.grid.name, length, f"If it is a table, add {setting('form', 'long')}.")
 
-    def _errors(self, batch: Batch, numbers: np.ndarray, target: int) -> np.ndarray:
+    def _errors(self, chunk: Chunk, numbers: np.ndarray, target: int) -> np.ndarray:
         """The numbers without the last row, which is the target's, and with errors for forecasts."""
         values, truth = numbers[:-1], numbers[-1]
         if self.options.missing == "error" and (absent := np.isnan(truth)).any():
             raise InputError(
-                f"{self.grid.cell(batch.lines[absent.argmax()], target)}: the true value is missing. "
+                f"{self.grid.cell(chunk.lines[absent.argmax()], target)}: the true value is missing. "
                 f"Fill it in, or add {setting('missing', 'drop')}."
             )
         forecasts = values if self.choice.arm is None else values[:1]
@@ -110,13 +168,13 @@ class Scan:
             forecasts[:] = np.abs(forecasts - truth) ** (2 if self.options.error == "squared" else 1)
         return values
 
-    def _check_strays(self, batch: Batch, stray: np.ndarray) -> None:
+    def _check_strays(self, chunk: Chunk, stray: np.ndarray) -> None:
         """Refuse a word among numbers. A column of nothing but words is only left out."""
         for position in np.flatnonzero(stray.any(axis=1)).tolist():
             if position not in self.strays:
                 row, column = int(stray[position].argmax()), self.choice.numbers[position]
-                complaint = self.numbers.complaint(batch.columns[column][row], position)
-                self.strays[position] = InputError(f"{self.grid.cell(batch.lines[row], column)}: {complaint}")
+                complaint = self.numbers.complaint(chunk.columns[column][row], position)
+                self.strays[position] = InputError(f"{self.grid.cell(chunk.lines[row], column)}: {complaint}")
         for position, error in self.strays.items():
             column = self.choice.numbers[position]
             if (
@@ -126,10 +184,10 @@ class Scan:
             ):
                 raise error
 
-    def _check_text_columns(self, batch: Batch) -> None:
+    def _check_text_columns(self, chunk: Chunk) -> None:
         """Refuse a column that begins with words and goes on with numbers: an arm that came late."""
         for column, role in enumerate(self.choice.roles):
-            cells = batch.columns[column].tail(100)
+            cells = chunk.columns[column].tail(100)
             if role is Role.TEXT and len(cells) == 100 and (kinds(cells) == Kind.NUMBER).all():
                 words = self.head.columns[column]
                 row = int((kinds(words, self.options.na) == Kind.TEXT).argmax())
@@ -137,20 +195,20 @@ class Scan:
                 raise InputError(f"{self.grid.cell(self.head.lines[row], column)}: {complaint}")
 
 
-def _peek(grid: Grid) -> tuple[Batch, Iterator[Batch]]:
-    """The first rows, however the source is cut into batches, and all the batches again."""
+def _peek(grid: Grid) -> tuple[Chunk, Iterator[Chunk]]:
+    """The first rows, however the source is cut into chunks, and all the chunks again."""
     wanted = max(min(1000, 200_000 // max(len(grid.names), 1)), 20)
-    batches = (batch for batch in grid.batches if len(batch.lines))
-    taken: list[Batch] = []
-    for batch in batches:
-        taken.append(batch)
-        if sum(len(batch.lines) for batch in taken) >= wanted:
+    chunks = (chunk for chunk in grid.chunks if len(chunk.lines))
+    taken: list[Chunk] = []
+    for chunk in chunks:
+        taken.append(chunk)
+        if sum(len(chunk.lines) for chunk in taken) >= wanted:
             break
     if not taken or not grid.names:
         raise InputError(f"{grid.name}: the table has no rows.")
-    columns = [_joined(parts)[:wanted] for parts in zip(*(batch.columns for batch in taken), strict=True)]
-    lines = np.concatenate([batch.lines[:wanted] for batch in taken])[:wanted]
-    return Batch(lines, columns), itertools.chain(taken, batches)
+    columns = [_joined(parts)[:wanted] for parts in zip(*(chunk.columns for chunk in taken), strict=True)]
+    lines = np.concatenate([chunk.lines[:wanted] for chunk in taken])[:wanted]
+    return Chunk(lines, columns), itertools.chain(taken, chunks)
 
 
 def _joined(parts: tuple[pl.Series, ...]) -> pl.Series:

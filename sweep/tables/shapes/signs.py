@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from sweep.messages.errors import InputError
-from sweep.tables.grid import Batch, Grid, listing
+from sweep.tables.grid import Chunk, Grid, listing
 from sweep.tables.options import TableOptions, setting
 from sweep.tables.shapes.roles import Role
 from sweep.tables.values.cells import is_yes_or_no
@@ -99,7 +99,7 @@ def with_log_columns(grid: Grid, signs: Signs | None, options: TableOptions) -> 
     return options
 
 
-def find_signs(grid: Grid, head: Batch, roles: list[Role]) -> Signs | None:
+def find_signs(grid: Grid, head: Chunk, roles: list[Role]) -> Signs | None:
     """None unless some column could name each row's arm, and another hold its outcome."""
     names = grid.names
     measures = [
@@ -140,7 +140,7 @@ def find_signs(grid: Grid, head: Batch, roles: list[Role]) -> Signs | None:
 
 
 def _arm_column(
-    names: list[str], head: Batch, roles: list[Role], candidates: list[int], may_be_unnamed: bool
+    names: list[str], head: Chunk, roles: list[Role], candidates: list[int], may_be_unnamed: bool
 ) -> int | None:
     """Text may name arms under any heading. Numbers, and versions such as 1.2.10, need a reason to."""
     words = {column: _ARM_WORDS & _words(names[column]) for column in candidates}
@@ -159,7 +159,7 @@ def _arm_column(
     return max(filter(is_possible, candidates), key=likelihood, default=None)
 
 
-def propensity_column(names: list[str], head: Batch, candidates: list[int]) -> int | None:
+def propensity_column(names: list[str], head: Chunk, candidates: list[int]) -> int | None:
     """The one column that is named like a propensity and holds chances."""
     found = [column for column in candidates if _says(names[column], _PROPENSITY_WORDS)]
     return found[0] if len(found) == 1 and _is_rate(head.columns[found[0]]) else None

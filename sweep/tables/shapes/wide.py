@@ -9,7 +9,7 @@ from sweep.messages.labels import counted
 from sweep.tables import limits
 from sweep.tables.grid import listing
 from sweep.tables.options import setting
-from sweep.tables.rounds import Rounds, Stretch
+from sweep.tables.rounds import RoundBlock, Rounds
 from sweep.tables.shapes.roles import Role
 from sweep.tables.shapes.scan import Scan
 from sweep.tables.values.cells import Kind, kinds
@@ -51,15 +51,13 @@ def wide_rounds(scan: Scan) -> Rounds:
         )
     if not scan.times:
         _comment_on_file_order(scan)
-    stretches = _in_order(scan)
+    blocks = _in_order(scan)
     if len(kept) < scan.values.width:
-        stretches = (Stretch(lines, values[:, kept]) for lines, values in stretches)
-    return Rounds(
-        grid.name, arms, left_out, stretches, lambda line, arm: grid.cell(line, columns[arm]), advice
-    )
+        blocks = (RoundBlock(lines, values[:, kept]) for lines, values in blocks)
+    return Rounds(grid.name, arms, left_out, blocks, lambda line, arm: grid.cell(line, columns[arm]), advice)
 
 
-def _in_order(scan: Scan) -> Iterator[Stretch]:
+def _in_order(scan: Scan) -> Iterator[RoundBlock]:
     labels, values = scan.labels, scan.values
     way = direction(scan.keys(labels[span]) for span in labels.spans()) if scan.times else 1
     order = None if way else _sorting_order(scan)
@@ -77,7 +75,7 @@ def _in_order(scan: Scan) -> Iterator[Stretch]:
         if scan.times:
             repeats += int((steps_of(scan.keys(np.vstack([last, these]))) == 0).sum())
             last = these[-1:]
-        yield Stretch(these[:, 0], block)
+        yield RoundBlock(these[:, 0], block)
     if way != 1 and 10 * repeats > len(labels):
         _refuse_part_of_a_time(scan)
     if repeats:

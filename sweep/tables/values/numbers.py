@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from sweep.messages.errors import InputError
-from sweep.tables.grid import Batch, Grid
+from sweep.tables.grid import Chunk, Grid
 from sweep.tables.options import TableOptions, setting
 from sweep.tables.values.cells import NUMBER_PATTERN, TRUTH, missing_words, tidy
 
@@ -22,7 +22,7 @@ def _spelling(mark: str) -> str:
 
 
 class Numbers(NamedTuple):
-    """A batch's cells, with a row per chosen column."""
+    """A chunk's cells, with a row per chosen column."""
 
     values: np.ndarray  # NaN where a cell is missing or stray
     stray: np.ndarray  # True where a cell is neither a number nor a spelling of "missing"
@@ -40,30 +40,30 @@ class NumberReader:
         codes = pl.Series(options.na, dtype=pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
         self.missing_codes = codes.drop_nulls().to_numpy()
 
-    def read(self, batch: Batch) -> Numbers:
-        shape = (len(self.columns), len(batch.lines))
+    def read(self, chunk: Chunk) -> Numbers:
+        shape = (len(self.columns), len(chunk.lines))
         numbers = Numbers(np.empty(shape), np.zeros(shape, dtype=bool))
         texts = []
         for position, column in enumerate(self.columns):
-            cells = batch.columns[column]
+            cells = chunk.columns[column]
             if cells.dtype == pl.String:
                 texts.append(position)
             else:
                 numbers.values[position] = cells.cast(pl.Float64).to_numpy()
         if texts:
-            numbers.values[texts], numbers.stray[texts] = self._read_text(batch, texts)
+            numbers.values[texts], numbers.stray[texts] = self._read_text(chunk, texts)
         if len(self.missing_codes):
             numbers.values[np.isin(numbers.values, self.missing_codes)] = np.nan
         if (infinite := np.isinf(numbers.values)).any():
             numbers.stray[infinite], numbers.values[infinite] = True, np.nan
         return numbers
 
-    def _read_text(self, batch: Batch, positions: list[int]) -> Numbers:
+    def _read_text(self, chunk: Chunk, positions: list[int]) -> Numbers:
         # One long series costs the same whether it came from two columns or from thousands.
-        cells = pl.concat([batch.columns[self.columns[position]] for position in positions], rechunk=False)
-        shape = (len(positions), len(batch.lines))
+        cells = pl.concat([chunk.columns[self.columns[position]] for position in positions], rechunk=False)
+        shape = (len(positions), len(chunk.lines))
         if self.mark is None:
-            self.mark = self._decimal_mark(cells, batch, positions)
+            self.mark = self._decimal_mark(cells, chunk, positions)
         plain = cells
         if self.mark == ",":  # a point is then a thousands mark, which must fail the quick cast
             plain = cells.str.replace_all(".", "_", literal=True).str.replace_all(",", ".", literal=True)
@@ -123,7 +123,7 @@ class NumberReader:
                 unit = self.units.setdefault(position, units[usual])
                 numbers.stray[row] |= sized & (codes[row] != (units.index(unit) if unit in units else -2))
 
-    def _decimal_mark(self, cells: pl.Series, batch: Batch, positions: list[int]) -> str | None:
+    def _decimal_mark(self, cells: pl.Series, chunk: Chunk, positions: list[int]) -> str | None:
         """The mark that these cells use, or None while no number has one."""
         marked = cells.str.contains("[.,，．]").arg_true()
         # A spread of cells nearly always settles it, at a fraction of the cost of them all.
@@ -149,9 +149,9 @@ class NumberReader:
                     f"If it is a decimal mark, add {setting('decimal', 'comma')}."
                 )
             return "."
-        row, index = divmod(doubtful[0], len(batch.lines))
+        row, index = divmod(doubtful[0], len(chunk.lines))
         raise InputError(
-            f"{self.grid.cell(batch.lines[index], self.columns[positions[row]])}: the mark in {example!r} "
+            f"{self.grid.cell(chunk.lines[index], self.columns[positions[row]])}: the mark in {example!r} "
             "could be a decimal mark or a thousands mark. Name the decimal mark: "
             f"add {setting('decimal', 'point')} or {setting('decimal', 'comma')}."
         )

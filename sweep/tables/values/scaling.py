@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep.messages.errors import InputError
 from sweep.tables.options import TableOptions, setting
-from sweep.tables.rounds import Rounds, Stretch
+from sweep.tables.rounds import RoundBlock, Rounds
 
 SCALED = "all were min-max scaled to [0, 1]"
 
@@ -47,8 +47,8 @@ class Extent:
         if options.scale == "none":
             self.stated = (0, 1)
 
-    def include(self, stretch: Stretch) -> None:
-        lines, values = stretch
+    def include(self, block: RoundBlock) -> None:
+        lines, values = block
         if self.sizes is None:
             self.sizes = np.abs(values).max(axis=0)
         self.low, self.high = min(self.low, float(values.min())), max(self.high, float(values.max()))

@@ -15,7 +15,7 @@ class _End:
         self.count = np.zeros(width, dtype=np.int64)
 
     def include(self, values: np.ndarray, sign: int) -> None:
-        """Take in `sign` times the values. In a long file, few batches have anything to add."""
+        """Take in `sign` times the values. In a long file, few chunks have anything to add."""
         lowest = np.fmin.reduce(values, axis=1) if sign > 0 else -np.fmax.reduce(values, axis=1)
         changed = np.flatnonzero(lowest < self.next)
         values, before = sign * values[changed], self.least[changed]

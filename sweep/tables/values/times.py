@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from sweep.messages.errors import InputError
-from sweep.tables.grid import Batch, Grid
+from sweep.tables.grid import Chunk, Grid
 from sweep.tables.options import TableOptions, setting
 from sweep.tables.values.cells import Kind, kinds, missing_words, tidy
 from sweep.tables.values.dates import CLOCK, CLOCK_PATTERN, ORDERS, ZONE_HOURS, day_number
@@ -33,9 +33,9 @@ class TimeReader:
             re.match(r"\d+[-/.]\d+[-/.]\d", word) for word in options.na
         )  # such as 1900-01-01
 
-    def read(self, batch: Batch) -> np.ndarray:
+    def read(self, chunk: Chunk) -> np.ndarray:
         """Two numbers per row. The second is NaN where the time is missing."""
-        cells = batch.columns[self.column]
+        cells = chunk.columns[self.column]
         parts = np.zeros((len(cells), 2))
         if cells.dtype == pl.String and not self.has_absent_date and (stamps := _as_iso(cells)) is not None:
             cells, self.is_numeric = stamps, False
@@ -52,7 +52,7 @@ class TimeReader:
             parts[:, 1] = numbers.to_numpy()
         else:
             dates, parts[:, 1] = _split_clock(text)
-            parts[:, 0] = self._encode(dates, batch.lines)
+            parts[:, 0] = self._encode(dates, chunk.lines)
         may_be_absent = ~text.str.contains("[0-9]")
         if self.has_absent_date:
             may_be_absent |= text.is_in(missing_words(self.options.na))
@@ -60,7 +60,7 @@ class TimeReader:
         absent = kinds(text.gather(doubtful), self.options.na) <= Kind.MISSING
         parts[doubtful[absent]] = 0, np.nan
         if len(unread := [row for row in doubtful[~absent] if np.isnan(parts[row, 1])]):
-            raise self._not_a_time(batch.lines[unread[0]], cells[int(unread[0])])
+            raise self._not_a_time(chunk.lines[unread[0]], cells[int(unread[0])])
         return parts
 
     def _encode(self, dates: pl.Series, lines: np.ndarray) -> np.ndarray:
@@ -117,7 +117,7 @@ class TimeReader:
         )
 
 
-def read_times(grid: Grid, head: Batch, columns: list[int], options: TableOptions) -> np.ndarray | None:
+def read_times(grid: Grid, head: Chunk, columns: list[int], options: TableOptions) -> np.ndarray | None:
     """The keys of the first rows, or None if they cannot be read as times. Leaves no notice."""
     quiet = dataclasses.replace(grid, notices=[])
     readers = [TimeReader(quiet, column, options) for column in columns]

@@ -129,9 +129,8 @@ def _split(block: Block, separator: str, name: str, body: Body | None = None) ->
             after = block.first_line + reader.line_num
             if after > line + 1 and (_holds_rows(cells, separator) or cells[-1].endswith("\n")):
                 lines = lines or block.text.split("\n")
-                if not _is_well_quoted(
-                    "\n".join(lines[line - block.first_line : reader.line_num]), separator
-                ):
+                spanned = "\n".join(lines[line - block.first_line : reader.line_num])
+                if not _is_well_quoted(spanned, separator):
                     raise csv.Error
                 if body and _holds_rows(cells, separator):  # two stray quotes look just the same
                     body.note("Quoted fields kept whole, though lines in them look like rows", line)

@@ -240,15 +240,8 @@ def find_layout(
     is_wordy = bool(header) and any(re.search(r"[^\W\d]", cell) for cell in header[0].cells)
     repeatable = header[0].cells if is_wordy else None
     filled = max(preview.filled, *(column + 1 if name else 0 for column, name in enumerate(names)))
-    return RowLayout(
-        distinct_names(names, notices),
-        start,
-        preview.fields,
-        filled,
-        preview.numeric,
-        preview.keys,
-        repeatable,
-    )
+    names = distinct_names(names, notices)
+    return RowLayout(names, start, preview.fields, filled, preview.numeric, preview.keys, repeatable)
 
 
 def _uncommented(row: Row, fields: int) -> Row:

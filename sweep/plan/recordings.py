@@ -7,7 +7,7 @@ import numpy as np
 
 from actors.fingerprint import digest
 from sweep.plan.timeline import STRETCHES, are_successes, even_cuts, has_propensities, timeline_of
-from sweep.tables.table import Log, Reading, Table
+from sweep.tables.table import Dataset, Log, Table
 
 REVISION = 1  # raised when a replay's numbers change
 USUAL_DECISIONS = 200_000  # a run makes no more, unless T asks for it
@@ -23,7 +23,7 @@ class Recording:
     supported: int  # the most decisions that a run can make
     T: int  # and how many it makes by default
 
-    def __init__(self, reading: Reading, K: int | None = None) -> None:
+    def __init__(self, reading: Dataset, K: int | None = None) -> None:
         """Only the first K arms are played."""
         self.name, self.arms, self.scaling = reading.name, reading.arms[:K], reading.scaling
         self.K, self.fingerprint = len(self.arms), digest(REVISION, reading.fingerprint, reading.scaling)

@@ -1,7 +1,9 @@
 """Stored results, as Polars frames."""
 
 import functools
+import json
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -105,18 +107,24 @@ class Results:
 
     def status(self) -> pl.DataFrame:
         """For each cell of the last spec, how many runs are `done`, `failed` and `pending`."""
-        seeds = self.manifest["seeds"]
-        asked = pl.col("seed") < seeds if isinstance(seeds, int) else pl.col("seed").is_in(seeds)
-        cells = pl.DataFrame(self.manifest["cells"], schema=CELL_SCHEMA | {"tables": WHOLE})
-        runs = self._read_runs(["cell_id", "table_seed", "seed"]).join(
-            cells.select("cell_id", "tables"), on="cell_id"
+        seeds, written = self.manifest["seeds"], self.manifest["cells"]
+        cells = pl.DataFrame(written, schema=CELL_SCHEMA).with_columns(
+            asked=pl.Series([_count(cell["tables"]) * _count(seeds) for cell in written], dtype=WHOLE)
         )
-        done = runs.filter(asked, pl.col("table_seed") < pl.col("tables")).group_by("cell_id").len("done")
+        runs = self._read_runs(["cell_id", "table_seed", "seed"]).filter(_among("seed", seeds))
+        by_tables = defaultdict(list)
+        for cell in written:
+            by_tables[json.dumps(cell["tables"])].append(cell["cell_id"])
+        asked = (
+            runs.filter(pl.col("cell_id").is_in(ids), _among("table_seed", json.loads(tables)))
+            for tables, ids in by_tables.items()
+        )
+        done = pl.concat([runs.clear(), *asked]).group_by("cell_id").len("done")
         cells = cells.join(done, on="cell_id", how="left", maintain_order="left")
         cells = cells.join(
             self.failures.select("cell_id", "error"), on="cell_id", how="left", maintain_order="left"
         )
-        left = pl.col("tables") * (seeds if isinstance(seeds, int) else len(seeds)) - pl.col("done")
+        left = pl.col("asked") - pl.col("done")
         return cells.with_columns(pl.col("done").fill_null(0).cast(WHOLE)).select(
             *CELL_COLUMNS,
             "done",
@@ -154,6 +162,14 @@ class Results:
                 yield part.read(kind)
             elif kind == "traces" or held.is_in(cells).any():  # a trace may come later than its run
                 yield part.read(kind).filter(cell_of_run().is_in(cells))
+
+
+def _count(seeds: int | list[int]) -> int:
+    return seeds if isinstance(seeds, int) else len(seeds)
+
+
+def _among(column: str, seeds: int | list[int]) -> pl.Expr:
+    return pl.col(column) < seeds if isinstance(seeds, int) else pl.col(column).is_in(seeds)
 
 
 def cell_of_run() -> pl.Expr:

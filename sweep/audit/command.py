@@ -58,7 +58,7 @@ def audit_spec(spec: str, overrides: Overrides, as_json: bool) -> bool:
     if skipped:
         notice(f"Skipped, since the paper is not about them: {', '.join(skipped)}.")
 
-    audits = [Audit(cell, draw, plan.spec.seeds) for cell in cells for draw in range(cell.losses.draws)]
+    audits = [Audit(cell, draw, plan.spec.seeds) for cell in cells for draw in cell.losses.table_seeds]
     report = list(zip(audits, play(audits), strict=True))
     passed = not any(finding.fails for _, findings in report for finding in findings)
     if as_json:
@@ -112,7 +112,7 @@ def _print(report: Report) -> None:
 
 
 def _title(audit: Audit) -> str:
-    draw = f" table_seed={audit.table_seed}" * (audit.cell.losses.draws > 1)
+    draw = f" table_seed={audit.table_seed}" * (list(audit.cell.losses.table_seeds) != [0])
     return printable(audit.label + draw)
 
 

@@ -75,6 +75,11 @@ class Runs:
         )
 
 
+def as_array(seeds: Sequence[int]) -> np.ndarray:
+    """NumPy would go through a range one number at a time."""
+    return np.arange(seeds.start, seeds.stop, seeds.step) if isinstance(seeds, range) else np.array(seeds)
+
+
 def split(runs: Runs, share: float, workers: int, trace: bool) -> Iterator[Runs]:
     """Batches for `workers`, of about `share` seconds but at least one block. `runs` are sorted by table."""
     most = _most_runs(runs, trace)

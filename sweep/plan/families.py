@@ -24,7 +24,7 @@ class FamilySection:
                 self.axes[key] = (parse(section[key]) if key in section else getattr(source.spec, key)) or [
                     None
                 ]
-        self.draws, self.shard_rows = source.spec.tables, source.spec.shard_rows
+        self.table_seeds, self.shard_rows = source.spec.tables, source.spec.shard_rows
         self.notices: list[str] = []
 
     def at(self, written: dict[str, Any]) -> Losses:
@@ -44,4 +44,4 @@ class FamilySection:
             cause = error if isinstance(error, ValueError) else describe(error)
             raise ValueError(f"{label(self.family.name, values, **size)}: {cause}.") from None
         name, K, T = self.family.name, size["K"], size["T"]
-        return Losses(name, written, K, T, self.shard_rows, self.draws, self.family, values)
+        return Losses(name, written, K, T, self.shard_rows, self.table_seeds, self.family, values)

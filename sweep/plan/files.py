@@ -20,7 +20,7 @@ MAX_NAMED = 8
 
 
 class FileSection:
-    draws = 1
+    table_seeds = range(1)
 
     def __init__(self, source: Source, section: Mapping[str, Any]) -> None:
         # Polars is slow to import, and families need none

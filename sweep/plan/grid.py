@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,13 +40,17 @@ class Losses:
     K: int
     T: int
     shard_rows: int | None
-    draws: int = 1
+    table_seeds: Sequence[int] = range(1)  # in rising order
     family: Reference | None = None
     values: Mapping[str, Value] = field(default_factory=dict)
     file: Any = None  # a table that `read_table` gave, or a `Recording`
     delay: int = 0
     opponent: Player | None = None  # in a game that is not self-play
     matrix_file: Origin | None = None
+
+    @property
+    def draws(self) -> int:
+        return len(self.table_seeds)
 
     @functools.cached_property
     def origin(self) -> Origin:

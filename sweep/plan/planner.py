@@ -18,6 +18,7 @@ from sweep.plan.games import GameSection
 from sweep.plan.grid import Cell, Losses
 from sweep.plan.limits import Limits
 from sweep.spec.library import Library
+from sweep.spec.metrics import Metric, refuse_unknown_metric
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
 from sweep.spec.schema import Source, Spec
 from sweep.spec.settings import PathLengths, axes_of, lengths_used
@@ -35,6 +36,10 @@ class Plan:
     @property
     def spec(self) -> Spec:
         return self.source.spec
+
+    @property
+    def metric(self) -> Metric:
+        return self.spec.metric or Metric()
 
     @property
     def plugins(self) -> set[Reference]:
@@ -59,7 +64,7 @@ def make_plan(source: Source, limits: Limits) -> Plan:
             sections.append(_section(source, section, library))
 
     settings = sum(_size(axes) for _, axes in algorithms) * len(spec.delay)
-    runs = settings * len(spec.seeds) * sum(_size(section.axes) * section.draws for section in sections)
+    runs = settings * len(spec.seeds) * sum(_size(each.axes) * len(each.table_seeds) for each in sections)
     limits.check_grid(source.label, settings * sum(_size(section.axes) for section in sections), runs)
 
     tables: list[Losses] = []
@@ -77,7 +82,10 @@ def make_plan(source: Source, limits: Limits) -> Plan:
                 cells.setdefault(cell.id, cell)
     limits.check_work(source.label, list(cells.values()), spec)
     notices = [notice for section in sections for notice in section.notices]
-    return Plan(source, list(cells.values()), list(dict.fromkeys(notices)), warnings)
+    plan = Plan(source, list(cells.values()), list(dict.fromkeys(notices)), warnings)
+    with source.at("metric"):
+        refuse_unknown_metric(plan.metric)
+    return plan
 
 
 def _section(source: Source, section: Mapping[str, Any], library: Library) -> FileSection | FamilySection:

@@ -15,7 +15,7 @@ from actors.fingerprint import digest
 from sweep.messages.labels import cell_label
 from sweep.messages.notices import notice
 from sweep.plan import costs
-from sweep.plan.batching import MAX_BATCH_RUNS, Runs, split
+from sweep.plan.batching import MAX_BATCH_RUNS, Runs, as_array, split
 from sweep.plan.grid import Cell, Losses, Setting
 from sweep.plan.planner import Plan
 from sweep.plan.verdicts import judge
@@ -61,7 +61,7 @@ class Waiting:
 class Work:
     def __init__(self, plan: Plan, inventory: Inventory, writer: Writer, warnings: Warnings) -> None:
         self.inventory, self.writer, self.warnings = inventory, writer, warnings
-        self.seeds, self.trace = np.asarray(plan.spec.seeds), plan.spec.trace
+        self.seeds, self.trace = as_array(plan.spec.seeds), plan.spec.trace
         counts = {cell: count for cell, count in inventory.counts().items() if count}
         self.groups: dict[Losses, dict[str, list[Cell]]] = defaultdict(lambda: defaultdict(list))
         for cell in counts:
@@ -106,7 +106,8 @@ class Work:
         """Returns the tasks that can start now."""
         if isinstance(result, Profile):
             # Its last pause stays in the checkpoint, so that it is not done twice.
-            self.waiting[task.losses].lengths[task.job.seeds_of_tables] = result.lengths
+            draws = np.searchsorted(as_array(task.losses.table_seeds), task.job.seeds_of_tables)
+            self.waiting[task.losses].lengths[draws] = result.lengths
             return self._after_profile(task.losses)
         assert task.runs
         runs, verdicts = task.runs, judge(task.runs, result.profile.lengths)
@@ -151,7 +152,7 @@ class Work:
 
     def _profiles(self, losses: Losses, groups: list[list[Cell]]) -> list[Task]:
         missing = [self.inventory.missing[cell].any(axis=1) for cells in groups for cell in cells]
-        needed = np.flatnonzero(np.any(missing, axis=0))
+        needed = as_array(losses.table_seeds)[np.any(missing, axis=0)]
         blocks = max(int(min(self.share / costs.making_seconds(losses, WIDE), MAX_BATCH_RUNS / WIDE)), 1)
         size = 1 if losses.is_stored or len(needed) < NARROW else WIDE * blocks
         tasks = []
@@ -188,7 +189,8 @@ class Work:
             for grids in (self.inventory.missing, self.inventory.stored)
         )
         at = draws, positions, seeds = np.nonzero(missing & (by_table >= 0)[:, :, None])
-        return Runs(settings, by_table[draws, positions], draws, self.seeds[seeds], ~stored[at])
+        table_seeds = as_array(cells[0].losses.table_seeds)[draws]
+        return Runs(settings, by_table[draws, positions], table_seeds, self.seeds[seeds], ~stored[at])
 
     def _setting(self, cell: Cell, lengths: PathLengths) -> Setting | None:
         try:
@@ -215,7 +217,7 @@ class Work:
         ]
 
     def _task(self, runs: Runs) -> Task:
-        sketch = runs.losses in self.unsketched and runs.table_seeds[0] == 0
+        sketch = runs.losses in self.unsketched and runs.table_seeds[0] == runs.losses.table_seeds[0]
         self.unsketched -= {runs.losses} if sketch else set()
         batch = runs.batch(self.trace, bool(sketch))
         return Task(runs.key(self.trace), batch, runs.losses, costs.batch_seconds(batch, runs.losses), runs)

@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, Val
 
 from sweep.messages.errors import InputError
 from sweep.spec.axes import MAX_K, MAX_SEED, MAX_T, is_list, whole_axis, whole_number
+from sweep.spec.metrics import Metric, parse_metric
 from sweep.spec.problems import KeyProblem, refuse_unknown
 
 MAX_DELAY = 100_000  # each run holds the outcomes that are on their way
@@ -55,7 +56,8 @@ class Spec(BaseModel):
     T: Annotated[list[int], PlainValidator(rounds_axis)] = []
     seeds: Annotated[Sequence[int], PlainValidator(_seeds)] = range(32)
     delay: Annotated[list[int], PlainValidator(_delays)] = [0]
-    tables: Annotated[int, PlainValidator(_count)] = 1
+    tables: Annotated[Sequence[int], PlainValidator(_seeds)] = range(1)
+    metric: Annotated[Metric | None, PlainValidator(parse_metric)] = None
     shard_rows: Annotated[int | None, PlainValidator(_count)] = None
     trace: bool = False
     plugins: Annotated[list[Any], PlainValidator(_plugins)] = []

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from sweep.messages.notices import notice
+from sweep.plan.batching import as_array
 from sweep.plan.grid import Cell
 from sweep.plan.planner import Plan
 from sweep.store.folder import Folder
@@ -49,14 +50,15 @@ def take_inventory(folder: Folder, plan: Plan) -> Inventory:
     found = found.with_columns(traced=pl.col("run_id").is_in(inventory.traced.implode()))
     by_cell, seeds = (
         found.drop("run_id", "part").partition_by("cell_id", as_dict=True),
-        np.asarray(plan.spec.seeds),
+        as_array(plan.spec.seeds),
     )
     inventory.others = len(found)
     for cell in plan.cells:
         stored, has_trace = np.zeros((2, cell.losses.draws, len(seeds)), bool)
         if (rows := by_cell.get((cell.id,))) is not None:
-            rows = rows.filter(pl.col("table_seed") < cell.losses.draws, np.isin(rows["seed"], seeds))
-            at = rows["table_seed"].to_numpy(), np.searchsorted(seeds, rows["seed"])
+            tables = as_array(cell.losses.table_seeds)
+            rows = rows.filter(np.isin(rows["table_seed"], tables) & np.isin(rows["seed"], seeds))
+            at = np.searchsorted(tables, rows["table_seed"]), np.searchsorted(seeds, rows["seed"])
             stored[at], has_trace[at] = True, rows["traced"]
             inventory.others -= len(rows)
         inventory.stored[cell], inventory.missing[cell] = stored, ~(has_trace if plan.spec.trace else stored)

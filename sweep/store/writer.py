@@ -6,7 +6,7 @@ import platform
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
@@ -39,7 +39,6 @@ class Writer:
         self.waiting: dict[tuple[tuple[str, str], ...], list[Finished]] = defaultdict(list)
         self.waiting_rows, self.sketched = 0, set(folder.names("tables"))
         self.started = self.flushed = time.monotonic()
-        seeds = plan.spec.seeds
         manifest = {
             "product": PRODUCT,
             "format_version": FORMAT_VERSION,
@@ -49,9 +48,12 @@ class Writer:
             "versions": {"python": platform.python_version()}
             | {n: importlib.metadata.version(n) for n in LIBRARIES},
             "track": track,
-            "seeds": len(seeds) if isinstance(seeds, range) else seeds,
+            "seeds": _count_or_list(plan.spec.seeds),
+            "metric": plan.metric.written,
             "origins": dict(origin for cell in plan.cells for origin in cell.origins),
-            "cells": [cell.columns | {"tables": cell.losses.draws} for cell in plan.cells],
+            "cells": [
+                cell.columns | {"tables": _count_or_list(cell.losses.table_seeds)} for cell in plan.cells
+            ],
         }
         folder.write(MANIFEST, to_json(manifest, indent=1).encode())
         keep_sources(folder, plan)
@@ -93,3 +95,8 @@ class Writer:
         failures = [cell.columns | {"error": error} for cell, error in self.failures.items()]
         status = {"id": self.id, "state": state, "fraction": fraction, "failures": failures}
         self.folder.write(STATUS, to_json(status, indent=1).encode())
+
+
+def _count_or_list(seeds: Sequence[int]) -> int | list[int]:
+    """As a spec would write them."""
+    return len(seeds) if seeds[-1] == len(seeds) - 1 else list(seeds)

@@ -8,7 +8,7 @@ import numpy as np
 
 from actors.engine.job import open_source
 from actors.engine.profile import Profiling
-from actors.engine.table import Table
+from actors.engine.table import TableSpec
 from benchmarks.timing import PLUGIN, best_of, per_round, print_heading, print_row, spec_for
 from benchmarks.yardstick import scalar_numba
 from sweep.spec.library import Library
@@ -39,7 +39,7 @@ SHAPES = {
 def yardstick(spec: Mapping[str, Any]) -> Callable[[], float]:
     """On the spec's own table, made beforehand, and at its rate."""
     K, T, family = spec["K"], spec["T"], Library().find("family", spec["losses"])
-    table = Table(K, T, T, family, resolve(family.load(), {}, {"K": K, "T": T}))
+    table = TableSpec(K, T, T, family, resolve(family.load(), {}, {"K": K, "T": T}))
     losses = np.array(open_source(Profiling(table), lambda _: None).rows(0, T))
 
     def measure() -> float:

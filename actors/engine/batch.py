@@ -8,7 +8,7 @@ import numpy as np
 from actors.algorithm import height_of, layout_of, numeric_fields
 from actors.catalogue import Reference
 from actors.engine.profile import Profile
-from actors.engine.table import Table
+from actors.engine.table import TableSpec
 from actors.lanes.random import stream_keys
 from actors.parameter import Value
 
@@ -17,14 +17,14 @@ WIDE, NARROW = 16, 8
 
 @dataclass(frozen=True)
 class Batch:
-    """The job that gives an `Outcome`.
+    """The job that gives an `BatchResult`.
 
     Run n has the parameters `settings[setting[n]]` and the seed `seeds[n]`. It plays the draw
     `table_seeds[n]` of the table's family, or without those the table itself.
     """
 
     algorithm: Reference
-    table: Table
+    table: TableSpec
     settings: tuple[Mapping[str, Value], ...]
     setting: np.ndarray
     seeds: np.ndarray
@@ -49,7 +49,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BatchResult:
     """Each array has a row per run, but for `phases`, whose columns have an entry per run and phase."""
 
     profile: Profile  # with one row for all, if they shared their table

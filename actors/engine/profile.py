@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from actors.engine.source import Source
-from actors.engine.table import State, Table, checkpoints
+from actors.engine.table import State, TableSpec, checkpoints
 
 SKETCH_BINS, SKETCH_ARMS, SKETCH_ROUNDS = 128, 32, 32
 
@@ -45,7 +45,7 @@ class Profile:
 class Profiling:
     """The job that gives a `Profile` ahead of play, for parameters that depend on it."""
 
-    table: Table
+    table: TableSpec
     table_seeds: np.ndarray | None = None  # without them, of the table itself
     width: int = 1
 

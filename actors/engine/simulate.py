@@ -7,7 +7,7 @@ import numpy as np
 
 from actors.algorithm import layout_of
 from actors.engine import loop
-from actors.engine.batch import Batch, Outcome, first_memory
+from actors.engine.batch import Batch, BatchResult, first_memory
 from actors.engine.compiler import kernel
 from actors.engine.profile import Profiler
 from actors.engine.source import Source
@@ -114,7 +114,7 @@ class Simulation(Profiler):
     def state(self) -> State | None:
         return (super().state() or {}) | self._arrays()
 
-    def result(self) -> Outcome:
+    def result(self) -> BatchResult:
         state, sums = self._arrays(), len(TALLY.singles)
         singles = [state["tallies"][:, :sums], state["memory"][:, : len(self.layout.singles)]]
         last = np.column_stack([np.arange(self.runs), np.full(self.runs, self.T), *singles])
@@ -122,7 +122,7 @@ class Simulation(Profiler):
         ended = ended[np.argsort(ended[:, 0], kind="stable")].T
         tally = dict(zip(TALLY.singles, ended[2:], strict=False))
         fields = dict(zip(self.layout.singles, ended[2 + sums :], strict=True))
-        return Outcome(
+        return BatchResult(
             super().result(),
             {name: curve.T for name, curve in self.curves.items()},
             self._pulls(),

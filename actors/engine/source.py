@@ -12,7 +12,7 @@ from actors.algorithm import layout_of
 from actors.engine import offers
 from actors.engine.compiler import hook
 from actors.engine.sums import Sums
-from actors.engine.table import State, Table, read_only
+from actors.engine.table import State, TableSpec, read_only
 from actors.family import family_layout
 from actors.lanes.random import TABLE_LOSSES, TABLE_SHAPE, stream_keys
 from actors.lanes.state import from_blocks, link, to_blocks
@@ -36,7 +36,7 @@ class Source:
     opponent: type | None = None
 
     def __init__(
-        self, table: Table, family: Any, table_seeds: np.ndarray, width: int, state: State | None
+        self, table: TableSpec, family: Any, table_seeds: np.ndarray, width: int, state: State | None
     ) -> None:
         self.table, self.family, self.count, self.width = table, family, len(table_seeds), width
         self.owner: Any = family.__class__

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from actors.engine.source import SUMS, Source
-from actors.engine.table import Shards, State, Table, read_only
+from actors.engine.table import Shards, State, TableSpec, read_only
 from actors.family import Family, LaneFamily, compiled_part
 from actors.lanes import Lanes
 from actors.lanes.state import Linked, link
@@ -27,7 +27,7 @@ class StoredSource(Source):
     """One table, or one for each lane of a single block."""
 
     def __init__(
-        self, table: Table, table_seeds: np.ndarray, width: int, shards: Shards, state: State | None
+        self, table: TableSpec, table_seeds: np.ndarray, width: int, shards: Shards, state: State | None
     ) -> None:
         super().__init__(table, configured(Shard, {"before": 0}), table_seeds, width, state)
         self.shards, self.before = shards, 0
@@ -75,7 +75,7 @@ def _check(losses: np.ndarray, t: int, shape: tuple[int, int]) -> None:
         raise ValueError(f"arm {arm} has the loss {losses[row, arm]} in round {t + 1 + row}, outside [0, 1]")
 
 
-def _opened(table: Table, table_seed: int) -> Family:
+def _opened(table: TableSpec, table_seed: int) -> Family:
     family = table.configured()
     if isinstance(family, LaneFamily):
         vars(family)["_compiled_losses"] = functools.partial(_compiled_losses, table, family)
@@ -83,7 +83,7 @@ def _opened(table: Table, table_seed: int) -> Family:
     return family
 
 
-def _compiled_losses(table: Table, family: Any, t: np.ndarray) -> np.ndarray:
+def _compiled_losses(table: TableSpec, family: Any, t: np.ndarray) -> np.ndarray:
     """`super().losses(t)`, for a NumPy family that builds on a compiled one. Its state goes in `carry`."""
     owner = compiled_part(type(family))
     stateful = owner.begin is not LaneFamily.begin

@@ -21,7 +21,7 @@ State = dict[str, np.ndarray]  # of a job that has paused
 
 
 @dataclass(frozen=True)
-class Table:
+class TableSpec:
     """A draw of a family, or, with no family, the first T rounds of a user's file."""
 
     K: int

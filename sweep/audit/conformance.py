@@ -12,10 +12,10 @@ import numpy as np
 from actors.adversary import Adversary
 from actors.algorithm import FullInformation
 from actors.catalogue import Reference
-from actors.engine.batch import NARROW, WIDE, Batch, Outcome
+from actors.engine.batch import NARROW, WIDE, Batch, BatchResult
 from actors.engine.job import Job, Paused, advance, describe
 from actors.engine.profile import Profiling
-from actors.engine.table import Shards, Table
+from actors.engine.table import Shards, TableSpec
 from actors.kernels import CompileError
 from actors.losses.game import Game
 from actors.plain import Plain
@@ -99,7 +99,10 @@ def _stays_finite(subject: Reference) -> None:
     T = _long_rounds(subject)
     coins = np.random.default_rng(2).random((T // 10, 2)).round()
     stretches: list[Any] = [*[(0.0, 1.0)] * 3, *[(1.0, 0.0)] * 2, *[(1.0, 1.0)] * 4, coins]
-    table, values = Table(2, T, T // 10), setting_of(subject.load(), {}, 2, T, PathLengths.at_most(2, T))[0]
+    table, values = (
+        TableSpec(2, T, T // 10),
+        setting_of(subject.load(), {}, 2, T, PathLengths.at_most(2, T))[0],
+    )
     batch = Batch(subject, table, (values,), np.zeros(2, int), np.arange(2))
     outcome = _sound(_finish(batch, lambda index: np.broadcast_to(stretches[index], (T // 10, 2))))
     if not np.isfinite(outcome.memory).all():
@@ -146,7 +149,7 @@ def _same_table(subject: Reference) -> None:
 def _same_reactions(subject: Reference) -> None:
     exp3, settings = Library().find("algorithm", "exp3"), ({"eta": 0.05},)
 
-    def play(table: Table, seeds: np.ndarray) -> np.ndarray:
+    def play(table: TableSpec, seeds: np.ndarray) -> np.ndarray:
         batch = Batch(exp3, table, settings, 0 * seeds, seeds, WIDE, trace=True, table_seeds=seeds // 2)
         if issubclass(subject.load(), Game):
             batch = replace(batch, opponent=exp3, opponent_settings=settings)
@@ -159,11 +162,11 @@ def _same_reactions(subject: Reference) -> None:
             raise Violation(f"a run's losses changed with its neighbours. {LEAVE_OTHERS}.")
 
 
-def _tables(subject: Reference) -> Iterator[Table]:
+def _tables(subject: Reference) -> Iterator[TableSpec]:
     owner, T = subject.load(), 1000
     for written in _variants(subject):
         K = owner.count_arms(with_defaults(owner, written)) or 3
-        yield Table(K, T, T, subject, resolve(owner, written, {"K": K, "T": T}))
+        yield TableSpec(K, T, T, subject, resolve(owner, written, {"K": K, "T": T}))
 
 
 def _variants(subject: Reference) -> list[Written]:
@@ -185,14 +188,14 @@ def _play(
     width: int = NARROW,
     shard_rows: int | None = None,
     lengths: PathLengths | None = None,
-) -> Outcome:
+) -> BatchResult:
     T, K = losses.shape
     values, rows = (
         setting_of(subject.load(), written, K, T, lengths or PathLengths.at_most(K, T))[0],
         shard_rows or T,
     )
     batch = Batch(
-        subject, Table(K, T, rows), (values,), np.zeros(len(seeds), int), np.array(seeds), width, True
+        subject, TableSpec(K, T, rows), (values,), np.zeros(len(seeds), int), np.array(seeds), width, True
     )
     return _sound(_finish(batch, lambda index: losses[index * rows : (index + 1) * rows]))
 
@@ -205,7 +208,7 @@ def _finish(job: Job, shards: Shards) -> Any:
     return answer
 
 
-def _sound(outcome: Outcome) -> Outcome:
+def _sound(outcome: BatchResult) -> BatchResult:
     if outcome.failed_at.any():
         raise Violation(f"its probabilities in round {outcome.failed_at.max():,} were not a distribution")
     return outcome

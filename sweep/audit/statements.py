@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from actors.algorithms.recent_arm_adaptive import RecentArmAdaptive
-from actors.engine.batch import Outcome
+from actors.engine.batch import BatchResult
 from sweep.audit.findings import FALSE_ALARM, Finding, Statement, in_every_round, in_expectation
 from sweep.audit.probes import ROUNDING
 
@@ -27,7 +27,7 @@ class Evidence:
     """The probed runs of one cell on one table."""
 
     rule: Any  # with its parameters, K, T and Q2
-    outcome: Outcome
+    outcome: BatchResult
     probe: Mapping[str, np.ndarray]  # each of the probe's fields, with a row per run
     fixed: bool = True  # the paper claims nothing of losses that react to the play
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from actors.algorithm import FullInformation
 from actors.catalogue import Reference
-from actors.engine.table import Table, default_shard_rows
+from actors.engine.table import TableSpec, default_shard_rows
 from actors.fingerprint import digest
 from actors.losses.game import Game
 from actors.parameter import Value
@@ -111,11 +111,11 @@ class Losses:
             return 0
         return self.K if isinstance(self.values["matrix"], str) else len(self.values["matrix"][0])
 
-    def table(self, table_seed: int) -> Table:
+    def table(self, table_seed: int) -> TableSpec:
         rows = self.shard_rows or default_shard_rows(self.K)
         if self.is_replayed:
-            return Table(self.K, self.T, rows, values=self.file.settings(), replay=self.file.reader)
-        return Table(self.K, self.T, rows, self.family, self.values, table_seed)
+            return TableSpec(self.K, self.T, rows, values=self.file.settings(), replay=self.file.reader)
+        return TableSpec(self.K, self.T, rows, self.family, self.values, table_seed)
 
     def shard(self, index: int) -> Any:
         if self.is_replayed:

@@ -15,7 +15,7 @@ import numpy as np
 from actors.engine.batch import Batch
 from actors.engine.job import advance
 from actors.engine.simulate import loop_kernel
-from actors.engine.table import Table
+from actors.engine.table import TableSpec
 from sweep.messages.notices import notice
 
 FEW = 4
@@ -46,7 +46,7 @@ def rehearsing(batches: Iterable[Batch]) -> Iterator[None]:
 def _tiny(batch: Batch) -> Batch:
     """One run of two rounds, which needs the same kernel."""
     one = np.zeros(1, int)
-    tiny = Batch(batch.algorithm, Table(batch.table.K, 2, 2), batch.settings[:1], one, one, batch.width)
+    tiny = Batch(batch.algorithm, TableSpec(batch.table.K, 2, 2), batch.settings[:1], one, one, batch.width)
     tiny = replace(tiny, delay=min(batch.delay, 1))
     return tiny if batch.shares_table else replace(tiny, table_seeds=one)
 

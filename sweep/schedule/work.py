@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from actors.engine.batch import NARROW, WIDE, Outcome
+from actors.engine.batch import NARROW, WIDE, BatchResult
 from actors.engine.job import Job, Paused, describe
 from actors.engine.profile import Profile, Profiling
 from actors.fingerprint import digest
@@ -102,7 +102,7 @@ class Work:
         )
         self.unfinished[task.key] = Paused(paused.t, paused.state | names)
 
-    def finish(self, task: Task, result: Profile | Outcome) -> list[Task]:
+    def finish(self, task: Task, result: Profile | BatchResult) -> list[Task]:
         """Returns the tasks that can start now."""
         if isinstance(result, Profile):
             # Its last pause stays in the checkpoint, so that it is not done twice.

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from actors.engine.batch import Outcome
+from actors.engine.batch import BatchResult
 from actors.engine.table import checkpoints
 from sweep.plan.batching import Runs
 from sweep.plan.verdicts import Verdicts
@@ -22,7 +22,7 @@ OF_EVERY_ARM = {"best_arm", "best_loss", "regret", "pseudo_regret", "dynamic_reg
 @dataclass(frozen=True)
 class Finished:
     runs: Runs
-    outcome: Outcome
+    outcome: BatchResult
     verdicts: Verdicts
 
 

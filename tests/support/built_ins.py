@@ -5,7 +5,7 @@ import numpy as np
 from actors.adversary import Adversary
 from actors.engine.job import open_source
 from actors.engine.profile import Profiling
-from actors.engine.table import Table
+from actors.engine.table import TableSpec
 from sweep.spec.library import Library
 from sweep.spec.settings import resolve
 
@@ -18,7 +18,7 @@ def table_of(family, K, T, table_seed=0, **params):
     """A family's whole table, T by K."""
     found = Library().find("family", family)
     values = resolve(found.load(), params, {"K": K, "T": T})
-    return open_source(Profiling(Table(K, T, T, found, values, table_seed)), shards=None).rows(0, T)
+    return open_source(Profiling(TableSpec(K, T, T, found, values, table_seed)), shards=None).rows(0, T)
 
 
 def path_lengths(table):

@@ -1,4 +1,4 @@
-"""`sweep audit`: which cells are audited, and how the findings read."""
+"""`sweep audit`: which cells are audited, and how the measurements read."""
 
 import json
 import math
@@ -11,8 +11,8 @@ from rich.text import Text
 
 from actors.algorithm import FullInformation
 from actors.algorithms.recent_arm import RecentArm
-from sweep.audit.findings import Finding
-from sweep.audit.playing import Audit, play
+from sweep.audit.playing import Audit, run_audits
+from sweep.audit.statements import Measurement
 from sweep.messages.errors import InputError
 from sweep.messages.labels import algorithm_label, counted, printable
 from sweep.messages.notices import notice
@@ -21,7 +21,7 @@ from sweep.plan.limits import Limits
 from sweep.plan.planner import make_plan
 from sweep.spec.sources import Overrides, open_source
 
-Report = list[tuple[Audit, list[Finding]]]
+Report = list[tuple[Audit, list[Measurement]]]
 
 # By whether a statement is claimed, and whether it holds
 VERDICTS = {
@@ -38,7 +38,7 @@ LEGEND = (
 
 
 def audit_spec(spec: str, overrides: Overrides, as_json: bool) -> bool:
-    """Print every finding, and say whether all the claimed statements hold."""
+    """Audit a spec's cells and print each statement. Returns whether all the claimed ones hold."""
     plan = make_plan(open_source(spec, overrides), Limits())
     cells = [cell for cell in plan.cells if _is_covered(cell)]
     if not cells:
@@ -59,11 +59,11 @@ def audit_spec(spec: str, overrides: Overrides, as_json: bool) -> bool:
         notice(f"Skipped, since the paper is not about them: {', '.join(skipped)}.")
 
     audits = [Audit(cell, draw, plan.spec.seeds) for cell in cells for draw in cell.losses.table_seeds]
-    report = list(zip(audits, play(audits), strict=True))
-    passed = not any(finding.fails for _, findings in report for finding in findings)
+    report = list(zip(audits, run_audits(audits), strict=True))
+    passed = not any(measurement.fails for _, measurements in report for measurement in measurements)
     if as_json:
         print(
-            json.dumps({"passed": passed, "skipped": skipped, "cells": [_record(*each) for each in report]})
+            json.dumps({"passed": passed, "skipped": skipped, "cells": [_as_json(*each) for each in report]})
         )
     else:
         _print(report)
@@ -75,35 +75,37 @@ def _is_covered(cell: Cell) -> bool:
     return issubclass(rule, RecentArm) and not issubclass(rule, FullInformation) and not cell.losses.delay
 
 
-def _record(audit: Audit, findings: list[Finding]) -> dict[str, Any]:
-    def numbers(finding: Finding) -> dict[str, float | None]:
-        values = {name: getattr(finding, name) for name in ("left", "right", "slack", "half_width")}
+def _as_json(audit: Audit, measurements: list[Measurement]) -> dict[str, Any]:
+    def numbers(measurement: Measurement) -> dict[str, float | None]:
+        values = {name: getattr(measurement, name) for name in ("left", "right", "slack", "half_width")}
         return {name: float(v) if v is not None and math.isfinite(v) else None for name, v in values.items()}
 
-    statements = [f.statement._asdict() | {"scope": f.scope, "holds": f.holds} | numbers(f) for f in findings]
+    statements = [
+        m.statement._asdict() | {"scope": m.scope, "holds": m.holds} | numbers(m) for m in measurements
+    ]
     draw = {"table_seed": audit.table_seed, "seeds": audit.runs}
     return audit.cell.columns | draw | {"statements": statements}
 
 
 def _print(report: Report) -> None:
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
-    for audit, findings in report:
+    for audit, measurements in report:
         numbers = (
             Column(heading, justify="right", no_wrap=True) for heading in ("left", "right", "slack", "±")
         )
         table = Table("source", "statement", *numbers, "verdict", box=None, header_style="dim")
-        for finding in findings:
-            table.add_row(*_row(finding), style="bold red" if finding.fails else None)
+        for measurement in measurements:
+            table.add_row(*_row(measurement), style="bold red" if measurement.fails else None)
         console.print(Text(f"\n{_title(audit)}", style="bold"), table)
     console.print(Text(f"\n{LEGEND}\n", style="dim"))
 
-    statements = [(audit, finding) for audit, findings in report for finding in findings]
-    failures = [(audit, finding.statement) for audit, finding in statements if finding.fails]
+    statements = [(audit, measurement) for audit, measurements in report for measurement in measurements]
+    failures = [(audit, measurement.statement) for audit, measurement in statements if measurement.fails]
     for audit, statement in failures:
         print(f"Fails: {_title(audit)}: {statement.source}: {statement.text}")
-    claimed = sum(finding.statement.claimed for _, finding in statements)
+    claimed = sum(measurement.statement.claimed for _, measurement in statements)
     total = counted(claimed, "claimed statement")
-    untrue = sum(not (finding.holds or finding.statement.claimed) for _, finding in statements)
+    untrue = sum(not (measurement.holds or measurement.statement.claimed) for _, measurement in statements)
     rest = (
         f"{len(statements) - claimed:,} more were not claimed"
         + f", and {untrue:,} of those untrue" * bool(untrue)
@@ -116,9 +118,9 @@ def _title(audit: Audit) -> str:
     return printable(audit.label + draw)
 
 
-def _row(finding: Finding) -> list[str]:
-    source, text, claimed = finding.statement
-    numbers = [f"{value:.4g}" for value in (finding.left, finding.right, finding.slack)]
-    no_interval = "none" if finding.scope == "expectation" else ""
-    interval = no_interval if finding.half_width is None else f"{finding.half_width:.2g}"
-    return [source, text, *numbers, interval, VERDICTS[claimed, finding.holds]]
+def _row(measurement: Measurement) -> list[str]:
+    source, text, claimed = measurement.statement
+    numbers = [f"{value:.4g}" for value in (measurement.left, measurement.right, measurement.slack)]
+    no_interval = "none" if measurement.scope == "expectation" else ""
+    interval = no_interval if measurement.half_width is None else f"{measurement.half_width:.2g}"
+    return [source, text, *numbers, interval, VERDICTS[claimed, measurement.holds]]

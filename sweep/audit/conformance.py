@@ -27,18 +27,46 @@ LONG_ROUNDS, LONG_PLAIN_ROUNDS = 10**7, 20_000
 LEAVE_OTHERS = "What `any_lane` guards must leave the other runs as they are"
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
+    """The result of one check by `sweep.check`.
+
+    Attributes:
+        name: The name of the algorithm or family.
+        check: What was checked, such as "gives distributions".
+        problem: What is wrong, or None if the check passed.
+    """
+
     name: str
     check: str
-    problem: str | None  # None if the check passed
+    problem: str | None
 
 
 class Violation(Exception):
-    pass
+    """A check has failed. The message says how, for the plug-in's author."""
 
 
-def check(algorithm: Given) -> list[Finding]:
-    """Check a built-in algorithm or family by its name, a class, or all that a plug-in file defines."""
+def check(algorithm: Given) -> list[CheckResult]:
+    """Put an algorithm or a loss family through the checks that every built-in one passes.
+
+    An algorithm must give valid distributions, have the same bits in any shards and lanes, stay finite on
+    extreme losses, never use the loss of an arm that it did not play, and keep its mean regret under its
+    `bound`. A family or an adversary must stay in [0, 1], with the same bits in any shards.
+
+    Args:
+        algorithm: The path of a plug-in file, of which every class is checked; a class; or the name of a
+            built-in algorithm or family.
+
+    Returns:
+        A named tuple `(name, check, problem)` for each check. `problem` is None if the check passed.
+
+    Raises:
+        InputError: If the name is unknown, or the file cannot be loaded.
+
+    Examples:
+        >>> import sweep
+        >>> [result.problem for result in sweep.check("zigzag")]
+        [None]
+    """
     library = Library()
     if not isinstance(algorithm, str | os.PathLike) or Path(algorithm).suffix == ".py":
         subjects = library.add(algorithm)
@@ -47,20 +75,22 @@ def check(algorithm: Given) -> list[Finding]:
             library.find("algorithm", str(algorithm))
         except ValueError as error:
             raise InputError(f"{error} A plug-in's file name ends in .py.") from None
-    return [finding for subject in subjects for finding in _findings(subject)]
+    return [result for subject in subjects for result in _run_checks(subject)]
 
 
-def _findings(subject: Reference) -> Iterator[Finding]:
+def _run_checks(subject: Reference) -> Iterator[CheckResult]:
     for what, test in _checks(subject).items():
         try:
             test(subject)
         except CompileError as error:
-            yield Finding(subject.name, "compiles", str(error))
+            yield CheckResult(subject.name, "compiles", str(error))
             return
         except Exception as error:
-            yield Finding(subject.name, what, str(error) if isinstance(error, Violation) else describe(error))
+            yield CheckResult(
+                subject.name, what, str(error) if isinstance(error, Violation) else describe(error)
+            )
         else:
-            yield Finding(subject.name, what, None)
+            yield CheckResult(subject.name, what, None)
 
 
 def _checks(subject: Reference) -> dict[str, Callable[[Reference], None]]:
@@ -104,7 +134,9 @@ def _stays_finite(subject: Reference) -> None:
         setting_of(subject.load(), {}, 2, T, PathLengths.at_most(2, T))[0],
     )
     batch = Batch(subject, table, (values,), np.zeros(2, int), np.arange(2))
-    outcome = _sound(_finish(batch, lambda index: np.broadcast_to(stretches[index], (T // 10, 2))))
+    outcome = _require_distributions(
+        _finish(batch, lambda index: np.broadcast_to(stretches[index], (T // 10, 2)))
+    )
     if not np.isfinite(outcome.memory).all():
         raise Violation("its state has become infinite or NaN")
 
@@ -153,7 +185,7 @@ def _same_reactions(subject: Reference) -> None:
         batch = Batch(exp3, table, settings, 0 * seeds, seeds, WIDE, trace=True, table_seeds=seeds // 2)
         if issubclass(subject.load(), Game):
             batch = replace(batch, opponent=exp3, opponent_settings=settings)
-        return _sound(_finish(batch, lambda _: None)).trace
+        return _require_distributions(_finish(batch, lambda _: None)).trace
 
     for table in _tables(subject):
         if not np.array_equal(
@@ -197,7 +229,7 @@ def _play(
     batch = Batch(
         subject, TableSpec(K, T, rows), (values,), np.zeros(len(seeds), int), np.array(seeds), width, True
     )
-    return _sound(_finish(batch, lambda index: losses[index * rows : (index + 1) * rows]))
+    return _require_distributions(_finish(batch, lambda index: losses[index * rows : (index + 1) * rows]))
 
 
 def _finish(job: Job, shards: Shards) -> Any:
@@ -208,7 +240,7 @@ def _finish(job: Job, shards: Shards) -> Any:
     return answer
 
 
-def _sound(outcome: BatchResult) -> BatchResult:
+def _require_distributions(outcome: BatchResult) -> BatchResult:
     if outcome.failed_at.any():
         raise Violation(f"its probabilities in round {outcome.failed_at.max():,} were not a distribution")
     return outcome

@@ -19,9 +19,8 @@ from actors.engine.job import Paused, advance, describe, open_source
 from actors.engine.profile import Profiling
 from actors.engine.simulate import loop_kernel
 from actors.kernels import CompileError
-from sweep.audit.findings import Finding
 from sweep.audit.probes import probed
-from sweep.audit.statements import Evidence, findings_of
+from sweep.audit.statements import Measurement, ProbedRuns, measure_statements
 from sweep.messages.errors import InputError
 from sweep.messages.labels import cell_label
 from sweep.plan.batching import Runs
@@ -32,7 +31,9 @@ from sweep.spec.settings import PathLengths, rule_with, table_variables
 TURN_SECONDS = 0.2
 
 
-class Probed(Reference):
+class ProbedReference(Reference):
+    """A reference to an algorithm that loads it with a probe around it."""
+
     def load(self) -> Any:
         return probed(Reference(**vars(self)).load())
 
@@ -44,7 +45,7 @@ class Audit:
         """All that parses source or expressions is done here: in Python 3.11, two threads cannot."""
         self.cell, self.table_seed, self.runs = cell, table_seed, len(seeds)
         self.label, self.rounds_done = cell_label(cell.columns), 0
-        table, algorithm = cell.losses.table(table_seed), Probed(**vars(cell.algorithm))
+        table, algorithm = cell.losses.table(table_seed), ProbedReference(**vars(cell.algorithm))
         with self._naming_the_cell():
             lengths = None
             if cell.needs_profile:
@@ -56,7 +57,8 @@ class Audit:
             loop_kernel(self.batch)
             open_source(self.batch, cell.losses.shard)
 
-    def findings(self, stop: threading.Event) -> list[Finding]:
+    def measure(self, stop: threading.Event) -> list[Measurement]:
+        """Play the runs and measure every statement on them. Returns nothing once `stop` is set."""
         answer, losses = None, self.cell.losses
         with self._naming_the_cell():
             while answer is None or isinstance(answer, Paused):
@@ -71,7 +73,7 @@ class Audit:
         lengths = PathLengths(*answer.profile.lengths.mean(axis=0).tolist())  # an adversary's differ by run
         variables = table_variables(losses.K, losses.T, lengths)
         rule = rule_with(self.cell.algorithm.load(), self.setting.values, variables)
-        return findings_of(Evidence(rule, answer, probe, fixed=not losses.reacts))
+        return measure_statements(ProbedRuns(rule, answer, probe, fixed=not losses.reacts))
 
     @contextlib.contextmanager
     def _naming_the_cell(self) -> Iterator[None]:
@@ -82,13 +84,13 @@ class Audit:
             raise InputError(f"{self.label}: {cause}") from None
 
 
-def play(audits: list[Audit]) -> list[list[Finding]]:
-    """Kernels release the interpreter's lock, so threads use every core."""
+def run_audits(audits: list[Audit]) -> list[list[Measurement]]:
+    """The measurements of each audit. Kernels release the interpreter's lock, so threads use every core."""
     rounds, stop = sum(audit.runs * audit.cell.losses.T for audit in audits), threading.Event()
     with ProgressDisplay(rounds) as display, ThreadPoolExecutor(os.cpu_count()) as threads:
         try:
             found = []
-            for future in [threads.submit(audit.findings, stop) for audit in audits]:
+            for future in [threads.submit(audit.measure, stop) for audit in audits]:
                 while wait([future], TURN_SECONDS).not_done:
                     done = sum(audit.rounds_done for audit in audits)
                     display.show(done, done / rounds)

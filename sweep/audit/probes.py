@@ -77,7 +77,11 @@ class Probe(RecentArm):
         return forward / eta, response
 
     def measure_bias(self, losses: Arms, ceiling: int, counts: Any) -> Lanes:
-        """B_t, and its identity for λ = α(ceiling − c)."""
+        """Return the bias's cost B_t = ⟨p_t − x_t, ℓ_t⟩, and test its identity where `counts` is true.
+
+        With λ = α(ceiling − c), the identity is B_t = 4η(v² − E_t r²) + α(φ(c + v) − E_t φ). Here c is the
+        last loss, v the change in the last arm's loss since then, and r this round's loss less c.
+        """
         B = mean_r2 = mean_phi = 0.0
         for i in range(self.K):
             p = self.chances[i]
@@ -134,7 +138,7 @@ class AdaptiveProbe(Probe, RecentArmAdaptive):
 
 @inline
 def phi(z: Lanes, ceiling: int) -> Lanes:
-    """The paper's φ for a ceiling of 1, and its φ_2 for 2."""
+    """z(ceiling − z/2): the paper's φ for a ceiling of 1, and its φ_2 for 2."""
     return z * (ceiling - 0.5 * z)
 
 
@@ -146,26 +150,26 @@ def log_gap(u: Lanes) -> Lanes:
 
 @inline
 def keep_tightest(sides: Sides, left: Lanes, right: Lanes) -> None:
-    """For left ≤ right, where right is positive."""
+    """Keep in `sides` the round with the largest left/right so far, for left ≤ right with right > 0."""
     keep_if(sides, True, left * sides[1] >= sides[0] * right, left, right)
 
 
 @inline
 def keep_furthest(sides: Sides, counts: Any, left: Lanes, right: Lanes) -> None:
-    """For left = right, in the runs where this round counts."""
+    """Keep in `sides` the round with the largest |left − right| so far, in the runs that `counts` marks."""
     keep_if(sides, counts, abs(left - right) >= abs(sides[0] - sides[1]), left, right)
 
 
 @inline
 def keep_if(sides: Sides, counts: Any, worse: Any, left: Lanes, right: Lanes) -> None:
-    """A NaN is the worst of all, and nothing replaces it."""
+    """Replace `sides` where this round counts and is `worse`. A NaN is the worst of all, and stays."""
     kept = counts & (worse | (left != left) | (right != right))
     sides[0], sides[1] = where(kept, left, sides[0]), where(kept, right, sides[1])
 
 
 @functools.cache
 def probed(rule: type) -> type[Probe]:
-    """The rule with a probe around it."""
+    """A subclass of `rule` that plays as it does, and measures the paper's statements in every round."""
     probe, layout = AdaptiveProbe if issubclass(rule, RecentArmAdaptive) else KnownProbe, layout_of(rule)
     ours = {*vars(Probe), *vars(probe), *Probe.__annotations__, *probe.__annotations__}
     if taken := sorted(

@@ -8,7 +8,7 @@ import pytest
 from support import run_here
 
 from sweep.audit.command import audit_spec
-from sweep.audit.findings import Statement, in_every_round, in_expectation
+from sweep.audit.statements import Statement, in_every_round, in_expectation
 
 K, T, SEEDS = 3, 12, 2
 

@@ -36,9 +36,9 @@ def consult(reading: Table | Log, holdout: float, sweeps: Sweeps) -> Advice:
 
     judged = sweeps.judge(held_out, best)
     judge, baselines = held_out.judge(earlier), held_out.baselines(leader)
-    sample, recording = judged[choice.algorithm].sample, held_out.recording
+    sample, replay = judged[choice.algorithm].sample, held_out.replay
     gains = {name: judge.gain(sample, baseline, len(baselines)) for name, baseline in baselines.items()}
-    scaling, values = recording.scaling, sweeps.options.values
+    scaling, values = replay.scaling, sweeps.options.values
     verdict = verdict_on(sample, baselines, judge)
     lead = overall_lead(earlier, held_out) if verdict == "unclear" else None
     advice = Advice(
@@ -51,28 +51,28 @@ def consult(reading: Table | Log, holdout: float, sweeps: Sweeps) -> Advice:
         baselines={name: _figures(judge.mean(baseline)) for name, baseline in baselines.items()},
         gains={name: _figures(gain) for name, gain in gains.items()},
         beats=[name for name, gain in gains.items() if gain.low > 0],
-        best_arm=recording.arms[leader],
+        best_arm=replay.arms[leader],
         lead=_figures(lead) if lead else None,
         data={
             **{name: getattr(reading, name) for name in ("name", "form", "quantity")},
-            "arms": recording.arms,
+            "arms": replay.arms,
             "values": values,
-            "earlier": int(earlier.recording.ends[-1]),
-            "held_out": int(recording.ends[-1]),
-            "supported": recording.supported,
+            "earlier": int(earlier.replay.ends[-1]),
+            "held_out": int(replay.ends[-1]),
+            "supported": replay.supported,
             "settings": sum(map(len, tried.values())),
             "delay": sweeps.delay,
         },
         notes=notes_on(held_out, sample, sweeps.delay),
         path=str(sweeps.folder),
         _keywords={
-            "arms": recording.arms,
+            "arms": replay.arms,
             "values": values,
             "scale": (scaling.low, scaling.high),
-            "T": recording.T,
+            "T": replay.T,
         },
     )
-    arms = {name: judge.mean(held_out.fixed(arm)) for arm, name in enumerate(recording.arms)}
+    arms = {name: judge.mean(held_out.fixed(arm)) for arm, name in enumerate(replay.arms)}
     _save_learner(advice, sweeps)
     sweeps.folder.write("advice.json", to_json(advice.as_dict(), indent=1).encode())
     page = page_of(advice, {name: _figures(estimate) for name, estimate in arms.items()}, notices)

@@ -13,7 +13,7 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Sample:
-    """What one way of choosing got in each stretch of a recording."""
+    """What one way of choosing got in each stretch of a replay."""
 
     totals: np.ndarray
     weights: np.ndarray

@@ -2,22 +2,22 @@
 
 from sweep.advice.intervals import Sample
 from sweep.advice.samples import Evidence
-from sweep.plan.recordings import LogRecording
+from sweep.plan.replay import LogReplay
 from sweep.tables.grid import listing
 
 TO_LEARN = 10  # decisions for each arm, below which a rule has hardly begun
 
 
 def notes_on(held_out: Evidence, choice: Sample, delay: int) -> list[str]:
-    recording, notes = held_out.recording, []
-    if 2 * delay >= recording.T:
+    replay, notes = held_out.replay, []
+    if 2 * delay >= replay.T:
         notes.append("With this delay, half of the replay or more is over before the first outcome arrives.")
-    if min(held_out.extremes) < recording.scaling.low or max(held_out.extremes) > recording.scaling.high:
+    if min(held_out.extremes) < replay.scaling.low or max(held_out.extremes) > replay.scaling.high:
         notes += _outside(held_out)
-    if not isinstance(recording, LogRecording):
+    if not isinstance(replay, LogReplay):
         return notes
-    notes += recording.assumptions()
-    if new := recording.log.arms[recording.K :]:
+    notes += replay.assumptions()
+    if new := replay.log.arms[replay.K :]:
         notes.append(
             f"The learner lacks {listing(new)}, first seen in the held-out rows. `add_arm` adds an arm."
         )
@@ -26,8 +26,8 @@ def notes_on(held_out: Evidence, choice: Sample, delay: int) -> list[str]:
             f"The held-out rows lack {listing(untried)}, so no learning rule can be judged on them. "
             "Name the arms that are still in use with --columns."
         )
-    elif recording.supported < TO_LEARN * recording.K:
-        is_lopsided = 4 * recording.supported * recording.K < recording.draws.sum()
+    elif replay.supported < TO_LEARN * replay.K:
+        is_lopsided = 4 * replay.supported * replay.K < replay.draws.sum()
         cure = "Some arms had very small chances: log with `explore`, or name fewer with --columns."
         notes.append(
             "That replay is too short for a rule to learn much." + (f" {cure}" if is_lopsided else "")
@@ -37,14 +37,14 @@ def notes_on(held_out: Evidence, choice: Sample, delay: int) -> list[str]:
             "The replay lost over half of its decisions, since some arm is missing for long. So the rule's "
             "gains are unknown. Name the arms that were in use throughout with --columns."
         )
-    elif recording.supported > recording.T:
-        notes.append(f"A run makes {recording.T:,} decisions, spread over all the rows.")
+    elif replay.supported > replay.T:
+        notes.append(f"A run makes {replay.T:,} decisions, spread over all the rows.")
     return notes
 
 
 def _outside(held_out: Evidence) -> list[str]:
     """Values a little outside the scale are usual, and hardly matter."""
-    (least, most), scaling = held_out.extremes, held_out.recording.scaling
+    (least, most), scaling = held_out.extremes, held_out.replay.scaling
     if max(most, scaling.high) - min(least, scaling.low) < 1.5 * (scaling.high - scaling.low):
         return []
     return [

@@ -8,8 +8,7 @@ import numpy as np
 
 from sweep.messages.errors import InputError
 from sweep.messages.labels import counted
-from sweep.plan.recordings import LogRecording, Recording, TableRecording
-from sweep.plan.timeline import are_successes
+from sweep.plan.replay import LogReplay, Replay, TableReplay, are_successes
 from sweep.tables import limits
 from sweep.tables.options import TableOptions
 from sweep.tables.table import Log, Table
@@ -20,7 +19,7 @@ MOST_VALUES = 5 * 10**7  # of a table, which is held in memory
 COLUMNS = ("chosen", "values", "propensities", "trials", "times")
 
 
-def cut_in_two(reading: Table | Log, options: TableOptions, holdout: float) -> tuple[Recording, Recording]:
+def cut_in_two(reading: Table | Log, options: TableOptions, holdout: float) -> tuple[Replay, Replay]:
     limits.check(reading.name, reading.K, MOST_ARMS, "arms", "Choose fewer for advice, with --columns.")
     if isinstance(reading, Table):
         limits.check(reading.name, reading.T * reading.K, MOST_VALUES, "values", "Keep the latest rounds.")
@@ -28,8 +27,8 @@ def cut_in_two(reading: Table | Log, options: TableOptions, holdout: float) -> t
         first, last = reading.values(0, cut), reading.values(cut, reading.T)
         scaling = _scaling(extent_of(first), options)
         return (
-            TableRecording(_part(reading, "earlier", scaling, numbers=first, T=len(first))),
-            TableRecording(_part(reading, "held out", scaling, numbers=last, T=len(last))),
+            TableReplay(_part(reading, "earlier", scaling, numbers=first, T=len(first))),
+            TableReplay(_part(reading, "held out", scaling, numbers=last, T=len(last))),
         )
     cut = _cut(reading.name, len(reading.chosen), holdout)
     if reading.times is not None and 2 * (start := np.searchsorted(reading.times, reading.times[cut])) > cut:
@@ -37,7 +36,7 @@ def cut_in_two(reading: Table | Log, options: TableOptions, holdout: float) -> t
     return _log_parts(reading, options, cut)
 
 
-def _log_parts(log: Log, options: TableOptions, cut: int) -> tuple[Recording, Recording]:
+def _log_parts(log: Log, options: TableOptions, cut: int) -> tuple[Replay, Replay]:
     is_known = np.bincount(log.chosen[:cut], minlength=log.K) > 0
     if (K := int(is_known.sum())) < 2:
         raise InputError(
@@ -53,8 +52,8 @@ def _log_parts(log: Log, options: TableOptions, cut: int) -> tuple[Recording, Re
     earlier = replace(log, arms=log.arms[:K], **first)
     scaling = _scaling((0, 1) if are_successes(earlier) else extent_of(earlier.outcomes()), options)
     return (
-        LogRecording(_part(earlier, "earlier", scaling, **first)),
-        LogRecording(_part(log, "held out", scaling, **last), K),
+        LogReplay(_part(earlier, "earlier", scaling, **first)),
+        LogReplay(_part(log, "held out", scaling, **last), K),
     )
 
 

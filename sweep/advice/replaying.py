@@ -44,12 +44,12 @@ class Sweeps:
     def _replay(
         self, evidence: Evidence, ladders: Ladders, folder: Folder, track: str, blocks: tuple[int, int]
     ) -> dict[str, list[Tried]]:
-        wanted = ENOUGH_DECISIONS // (BLOCK * evidence.recording.T)
+        wanted = ENOUGH_DECISIONS // (BLOCK * evidence.replay.T)
         spec = {
             "name": self.name,
             "seeds": BLOCK * min(max(wanted, blocks[0]), blocks[1]),
             "delay": self.delay,
-            "losses": [{"file": evidence.recording, **self.options.model_dump(exclude_defaults=True)}],
+            "losses": [{"file": evidence.replay, **self.options.model_dump(exclude_defaults=True)}],
             "algorithms": [{"name": name, **params} for name, rungs in ladders.items() for params in rungs],
         }
         plan = make_plan(Source(spec, self.name, Path()), Limits())

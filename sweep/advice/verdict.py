@@ -34,7 +34,7 @@ def overall_lead(earlier: Evidence, held_out: Evidence) -> Estimate | None:
     """
     if held_out.untried() or (leader := earlier.leader()) != held_out.leader():
         return None
-    arms = [earlier.fixed(arm).then(held_out.fixed(arm)) for arm in range(earlier.recording.K)]
+    arms = [earlier.fixed(arm).then(held_out.fixed(arm)) for arm in range(earlier.replay.K)]
     judge, best = held_out.judge(earlier), arms.pop(leader)
     closest = min((judge.gain(best, other, len(arms)) for other in arms), key=lambda gain: gain.low)
     return closest if closest.low > 0 else None

@@ -12,7 +12,7 @@ from sweep.spec.schema import Source, rounds_axis, validated
 from sweep.tables.options import TableOptions
 
 if TYPE_CHECKING:
-    from sweep.plan.recordings import LogRecording
+    from sweep.plan.replay import LogReplay
     from sweep.tables.table import Log, Table
 
 LIST_OPTIONS = {"file", "columns", "na", "scale"}
@@ -24,7 +24,7 @@ class FileSection:
 
     def __init__(self, source: Source, section: Mapping[str, Any]) -> None:
         # Polars is slow to import, and families need none
-        from sweep.plan.recordings import LogRecording, Recording
+        from sweep.plan.replay import LogReplay, Replay
         from sweep.tables.read import Log, read_table
 
         refuse_unknown(section, ["file", "name", "T", *TableOptions.model_fields])
@@ -35,18 +35,18 @@ class FileSection:
         checked = validated(TableOptions, options)
         self.written = checked.model_dump(mode="json", exclude_defaults=True)
         self.table: Any = section["file"]
-        if isinstance(self.table, Recording):  # from `advise`, which has said how it was read
+        if isinstance(self.table, Replay):  # from `advise`, which has said how it was read
             self.name, self.notices = self.table.name, []
         else:
             reading = read_table(_located(source, section["file"]), checked)
             self.name = str(section.get("name") or _file_name(source, section["file"], reading.name))
-            self.table = LogRecording(reading) if isinstance(reading, Log) else reading
+            self.table = LogReplay(reading) if isinstance(reading, Log) else reading
             notices = [account(reading), *reading.notices]
             notices += [_support(self.table), *self.table.assumptions()] if isinstance(reading, Log) else []
             self.notices = [f"{self.name}: {notice}" for notice in notices]
         with about("T"):
             self.axes = {"T": rounds_axis(section.get("T", self.table.T))}
-            if isinstance(self.table, LogRecording):
+            if isinstance(self.table, LogReplay):
                 if max(self.axes["T"]) > max(self.table.supported, self.table.T):
                     raise ValueError(
                         f"{self.name} supports only {self.table.supported:,} decisions in a run."
@@ -85,14 +85,12 @@ def account(reading: "Table | Log") -> str:
     return f"{text} {reading.direction}" if reading.is_direction_given else text
 
 
-def _support(recording: "LogRecording") -> str:
-    text = f"It supports a replay of about {counted(recording.supported, 'decision')}"
-    if recording.supported < 10 * recording.K:
+def _support(replay: "LogReplay") -> str:
+    text = f"It supports a replay of about {counted(replay.supported, 'decision')}"
+    if replay.supported < 10 * replay.K:
         return f"{text}. That is too few to learn from: some arm was seldom tried."
     return (
-        f"{text}. Unless T is set, a run makes {recording.T:,}."
-        if recording.supported > recording.T
-        else f"{text}."
+        f"{text}. Unless T is set, a run makes {replay.T:,}." if replay.supported > replay.T else f"{text}."
     )
 
 

@@ -43,7 +43,7 @@ class Losses:
     table_seeds: Sequence[int] = range(1)  # in rising order
     family: Reference | None = None
     values: Mapping[str, Value] = field(default_factory=dict)
-    file: Any = None  # a table that `read_table` gave, or a `Recording`
+    file: Any = None  # a table that `read_table` gave, or a `Replay`
     delay: int = 0
     opponent: Player | None = None  # in a game that is not self-play
     matrix_file: Origin | None = None
@@ -90,7 +90,7 @@ class Losses:
 
     @property
     def is_replayed(self) -> bool:
-        return hasattr(self.file, "reader")  # importing `Recording` would import Polars
+        return hasattr(self.file, "reader")  # importing `Replay` would import Polars
 
     @property
     def source(self) -> str:

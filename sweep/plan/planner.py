@@ -50,40 +50,61 @@ class Plan:
         return cell.losses.draws * len(self.spec.seeds)
 
 
-def make_plan(source: Source, limits: Limits) -> Plan:
-    spec = source.spec
-    library = Library(source.plugins)
-    algorithms, sections = [], []
-    for position, section in enumerate(spec.algorithms):
+class AlgorithmSection:
+    """A section of `algorithms`."""
+
+    def __init__(self, section: Mapping[str, Any], library: Library) -> None:
+        with about("name"):
+            self.algorithm = library.find("algorithm", _required(section, "name"))
+        self.axes = axes_of(self.algorithm.load(), section, ("name",))
+
+    def at(self, written: dict[str, Any], losses: Losses) -> tuple[Cell, list[str]]:
+        """The cell of one setting on these losses, and its warnings. Raises ValueError if it cannot play."""
+        cell = Cell(self.algorithm, written, losses)
+        warnings = _check(cell)
+        _refuse_misfits(cell)
+        return cell, warnings
+
+
+def read_sections(source: Source) -> tuple[list[AlgorithmSection], list[FileSection | FamilySection]]:
+    """The spec's `algorithms` and `losses`, each section with its axes. This loads plug-ins and files."""
+    library, algorithms, sections = Library(source.plugins), [], []
+    for position, section in enumerate(source.spec.algorithms):
         with source.at("algorithms", position):
-            with about("name"):
-                reference = library.find("algorithm", _required(section, "name"))
-            algorithms.append((reference, axes_of(reference.load(), section, ("name",))))
-    for position, section in enumerate(spec.losses):
+            algorithms.append(AlgorithmSection(section, library))
+    for position, section in enumerate(source.spec.losses):
         with source.at("losses", position):
             sections.append(_section(source, section, library))
+    return algorithms, sections
 
-    settings = sum(_size(axes) for _, axes in algorithms) * len(spec.delay)
-    runs = settings * len(spec.seeds) * sum(_size(each.axes) * len(each.table_seeds) for each in sections)
-    limits.check_grid(source.label, settings * sum(_size(section.axes) for section in sections), runs)
+
+def make_plan(source: Source, limits: Limits) -> Plan:
+    spec, (algorithms, sections) = source.spec, read_sections(source)
+    settings = sum(grid_size(each.axes) for each in algorithms) * len(spec.delay)
+    runs = settings * len(spec.seeds) * sum(grid_size(each.axes) * len(each.table_seeds) for each in sections)
+    limits.check_grid(source.label, settings * sum(grid_size(each.axes) for each in sections), runs)
 
     tables: list[Losses] = []
     for position, losses in enumerate(sections):
         with source.at("losses", position):
-            prompt = map(losses.at, _points(losses.axes))
+            prompt = map(losses.at, grid_points(losses.axes))
             tables += [replace(table, delay=delay) for table in prompt for delay in spec.delay]
     cells: dict[str, Cell] = {}
     warnings = []
-    for table, (position, (reference, axes)) in itertools.product(tables, enumerate(algorithms)):
+    for table, (position, algorithm) in itertools.product(tables, enumerate(algorithms)):
         with source.at("algorithms", position):
-            for cell in (Cell(reference, written, table) for written in _points(axes)):
-                warnings += [(cell, warning) for warning in _check(cell)]
-                _refuse_misfits(cell)
+            for written in grid_points(algorithm.axes):
+                cell, texts = algorithm.at(written, table)
+                warnings += [(cell, text) for text in texts]
                 cells.setdefault(cell.id, cell)
-    limits.check_work(source.label, list(cells.values()), spec)
     notices = [notice for section in sections for notice in section.notices]
-    plan = Plan(source, list(cells.values()), list(dict.fromkeys(notices)), warnings)
-    with source.at("metric"):
+    return checked_plan(Plan(source, list(cells.values()), list(dict.fromkeys(notices)), warnings), limits)
+
+
+def checked_plan(plan: Plan, limits: Limits) -> Plan:
+    """Raises InputError if the cells are too much work, or cannot give the metric."""
+    limits.check_work(plan.source.label, plan.cells, plan.spec)
+    with plan.source.at("metric"):
         refuse_unknown_metric(plan.metric)
     return plan
 
@@ -150,9 +171,9 @@ def _required(section: Mapping[str, Any], key: str) -> Any:
     return section[key]
 
 
-def _size(axes: Axes) -> int:
+def grid_size(axes: Axes) -> int:
     return math.prod(map(len, axes.values()))
 
 
-def _points(axes: Axes) -> Iterator[dict[str, Any]]:
+def grid_points(axes: Axes) -> Iterator[dict[str, Any]]:
     return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))

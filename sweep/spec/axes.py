@@ -88,9 +88,14 @@ def whole_axis(written: Any, least: int, most: float) -> list[int]:
 
 
 def _spaced(written: Mapping[str, Any]) -> list[float]:
+    if "between" in written:
+        raise ValueError(
+            "`between` is a range to search, which only `sweep search` takes, and only for a number among "
+            "the parameters of an algorithm or a family. For a grid, write logspace or linspace."
+        )
     spacing, ends = next(iter(written.items()), ("", None))
     if spacing not in SPACINGS:
-        raise ValueError(f"unknown range {spacing!r}. {suggest(str(spacing), SPACINGS)}")
+        raise ValueError(f"unknown range {spacing!r}. {suggest(str(spacing), [*SPACINGS, 'between'])}")
     if len(written) > 1 or not isinstance(ends, list | tuple) or len(ends) != 3:
         raise ValueError(f"write {{ {spacing} = [first value, last value, count] }}.")
     first, last = float(number(ends[0])), float(number(ends[1]))

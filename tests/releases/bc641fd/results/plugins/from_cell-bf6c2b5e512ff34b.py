@@ -1,0 +1,1 @@
+# Python kept no source for FromCell.

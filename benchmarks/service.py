@@ -42,7 +42,7 @@ def timed(command: list[Any], status: int = 0) -> Measured:
         found.driver_mb = max(found.driver_mb, _peak(process))
         for child in process.children(recursive=True):
             with contextlib.suppress(psutil.Error):
-                if child.name().startswith("ray::Runner"):
+                if child.name().startswith("ray::Worker"):
                     found.worker_mb = max(found.worker_mb, _peak(child))
                     found.worker_cpu[child.pid] = sum(child.cpu_times()[:2])
 

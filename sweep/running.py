@@ -13,7 +13,7 @@ from sweep.plan import costs
 from sweep.plan.limits import Limits
 from sweep.plan.planner import Plan, make_plan
 from sweep.schedule.interrupts import Interrupts
-from sweep.spec.sources import Overrides, open_source
+from sweep.spec.loading import Overrides, open_spec
 from sweep.store.folder import Folder
 from sweep.store.location import choose_folder, explaining_encodings
 from sweep.tables.options import TableOptions
@@ -63,7 +63,7 @@ def run(
         )
     check_choices(track, workers, address)
     with explaining_encodings():
-        plan = make_plan(open_source(spec, set, table_options), Limits(max_runs, max_core_hours))
+        plan = make_plan(open_spec(spec, set, table_options), Limits(max_runs, max_core_hours))
         folder = choose_folder(out, plan.spec.name)
     return run_plan(plan, folder, workers, address, track, tracking_uri, dry_run)
 
@@ -133,8 +133,8 @@ def _compute(
 ) -> None:
     from sweep.schedule.cluster import open_pool
     from sweep.schedule.coordinator import Coordinator
+    from sweep.schedule.precompile import precompiling
     from sweep.schedule.progress import ProgressDisplay
-    from sweep.schedule.rehearsal import rehearsing
 
     writer, small = work.writer, _is_small(work, workers, address)
     if small and not quiet:
@@ -154,7 +154,7 @@ def _compute(
         coordinator = Coordinator(work, pool)
         try:
             tasks = sorted(coordinator.start(), key=lambda task: -task.seconds)
-            with rehearsing(task.job for task in tasks if small and isinstance(task.job, Batch)):
+            with precompiling(task.job for task in tasks if small and isinstance(task.job, Batch)):
                 coordinator.run(go_on)
             if interrupts.requested:
                 raise KeyboardInterrupt

@@ -12,7 +12,7 @@ from sweep.messages.errors import SweepError
 from sweep.plan.limits import Limits
 from sweep.plan.planner import make_plan
 from sweep.running import run_plan
-from sweep.spec.schema import Source
+from sweep.spec.schema import SpecDocument
 from sweep.store.folder import Folder, open_folder
 from sweep.store.manifest import TUNING
 from sweep.tables.options import TableOptions
@@ -52,7 +52,7 @@ class Sweeps:
             "losses": [{"file": evidence.replay, **self.options.model_dump(exclude_defaults=True)}],
             "algorithms": [{"name": name, **params} for name, rungs in ladders.items() for params in rungs],
         }
-        plan = make_plan(Source(spec, self.name, Path()), Limits())
+        plan = make_plan(SpecDocument(spec, self.name, Path()), Limits())
         results = run_plan(plan, folder, self.workers, self.address, track, self.tracking_uri, quiet=True)
         assert results
         runs = results.runs.partition_by("cell_id", as_dict=True)

@@ -19,7 +19,7 @@ from sweep.messages.notices import notice
 from sweep.plan.grid import Cell
 from sweep.plan.limits import Limits
 from sweep.plan.planner import make_plan
-from sweep.spec.sources import Overrides, open_source
+from sweep.spec.loading import Overrides, open_spec
 
 Report = list[tuple[Audit, list[Measurement]]]
 
@@ -39,7 +39,7 @@ LEGEND = (
 
 def audit_spec(spec: str, overrides: Overrides, as_json: bool) -> bool:
     """Audit a spec's cells and print each statement. Returns whether all the claimed ones hold."""
-    plan = make_plan(open_source(spec, overrides), Limits())
+    plan = make_plan(open_spec(spec, overrides), Limits())
     cells = [cell for cell in plan.cells if _is_covered(cell)]
     if not cells:
         raise InputError(

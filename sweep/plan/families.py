@@ -9,22 +9,22 @@ from sweep.messages.labels import label
 from sweep.plan.grid import Losses
 from sweep.spec.library import Library
 from sweep.spec.problems import KeyProblem, about
-from sweep.spec.schema import Source, arms_axis, rounds_axis
+from sweep.spec.schema import SpecDocument, arms_axis, rounds_axis
 from sweep.spec.settings import axes_of, resolve, with_defaults
 
 SIZES = {"K": arms_axis, "T": rounds_axis}
 
 
 class FamilySection:
-    def __init__(self, source: Source, section: Mapping[str, Any], library: Library) -> None:
+    def __init__(self, document: SpecDocument, section: Mapping[str, Any], library: Library) -> None:
         self.family, self.own_K = library.find("family", section["family"]), "K" in section
         self.axes: dict[str, Sequence[Any]] = {**axes_of(self.family.load(), section, ("family", *SIZES))}
         for key, parse in SIZES.items():
             with about(key):
-                self.axes[key] = (parse(section[key]) if key in section else getattr(source.spec, key)) or [
+                self.axes[key] = (parse(section[key]) if key in section else getattr(document.spec, key)) or [
                     None
                 ]
-        self.table_seeds, self.shard_rows = source.spec.tables, source.spec.shard_rows
+        self.table_seeds, self.shard_rows = document.spec.tables, document.spec.shard_rows
         self.notices: list[str] = []
 
     def at(self, written: dict[str, Any]) -> Losses:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sweep.messages.labels import counted
 from sweep.plan.grid import Losses
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
-from sweep.spec.schema import Source, rounds_axis, validated
+from sweep.spec.schema import SpecDocument, rounds_axis, validated
 from sweep.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -22,14 +22,14 @@ MAX_NAMED = 8
 class FileSection:
     table_seeds = range(1)
 
-    def __init__(self, source: Source, section: Mapping[str, Any]) -> None:
+    def __init__(self, document: SpecDocument, section: Mapping[str, Any]) -> None:
         # Polars is slow to import, and families need none
         from sweep.plan.replay import LogReplay, Replay
         from sweep.tables.read import Log, read_table
 
         refuse_unknown(section, ["file", "name", "T", *TableOptions.model_fields])
         options = {key: value for key, value in section.items() if key in TableOptions.model_fields}
-        self.shard_rows = source.spec.shard_rows
+        self.shard_rows = document.spec.shard_rows
         if any(isinstance(value, list) for key, value in section.items() if key not in {"T", *LIST_OPTIONS}):
             raise ValueError("a file's options take one value each. Give each reading a section of its own.")
         checked = validated(TableOptions, options)
@@ -38,8 +38,8 @@ class FileSection:
         if isinstance(self.table, Replay):  # from `advise`, which has said how it was read
             self.name, self.notices = self.table.name, []
         else:
-            reading = read_table(_located(source, section["file"]), checked)
-            self.name = str(section.get("name") or _file_name(source, section["file"], reading.name))
+            reading = read_table(_located(document, section["file"]), checked)
+            self.name = str(section.get("name") or _file_name(document, section["file"], reading.name))
             self.table = LogReplay(reading) if isinstance(reading, Log) else reading
             notices = [account(reading), *reading.notices]
             notices += [_support(self.table), *self.table.assumptions()] if isinstance(reading, Log) else []
@@ -58,13 +58,13 @@ class FileSection:
         return Losses(self.name, self.written, self.table.K, written["T"], self.shard_rows, file=self.table)
 
 
-def _located(source: Source, file: Any) -> Any:
+def _located(document: SpecDocument, file: Any) -> Any:
     """A path, or a list of paths, from the spec's folder. Anything else is in memory."""
     if isinstance(file, list | tuple) and all(isinstance(one, str | os.PathLike) for one in file):
-        return [_located(source, one) for one in file]
+        return [_located(document, one) for one in file]
     if not isinstance(file, str | os.PathLike):
         return file
-    if not (path := source.path(file)).exists():
+    if not (path := document.path(file)).exists():
         raise KeyProblem(f"there is no file {path}. In a spec, paths start from its folder.", "file")
     return path
 
@@ -98,9 +98,9 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:MAX_NAMED]) + f" and {len(items) - MAX_NAMED:,} more" * (len(items) > MAX_NAMED)
 
 
-def _file_name(source: Source, file: Any, usual: str) -> str:
+def _file_name(document: SpecDocument, file: Any, usual: str) -> str:
     """A file goes by its last name, unless another in the spec has the same."""
-    files = [section.get("file") for section in source.spec.losses]
+    files = [section.get("file") for section in document.spec.losses]
     if isinstance(file, str | os.PathLike):
         namesakes = {
             str(f) for f in files if isinstance(f, str | os.PathLike) and Path(f).name == Path(file).name

@@ -13,7 +13,7 @@ from sweep.plan.families import FamilySection
 from sweep.plan.grid import Losses, Player
 from sweep.spec.library import Library
 from sweep.spec.problems import about
-from sweep.spec.schema import Source
+from sweep.spec.schema import SpecDocument
 from sweep.spec.settings import axes_of
 from sweep.tables.formats.encoding import decode
 
@@ -26,13 +26,15 @@ NUMBERING = (
 
 
 class GameSection(FamilySection):
-    def __init__(self, source: Source, section: Mapping[str, Any], library: Library) -> None:
-        super().__init__(source, {key: value for key, value in section.items() if key != "opponent"}, library)
+    def __init__(self, document: SpecDocument, section: Mapping[str, Any], library: Library) -> None:
+        super().__init__(
+            document, {key: value for key, value in section.items() if key != "opponent"}, library
+        )
         with about("matrix"):
             named = (
                 each for each in self.axes.get("matrix", ()) if isinstance(each, str) and each != "random"
             )
-            self.files = {name: read_matrix(source.path(name)) for name in named}
+            self.files = {name: read_matrix(document.path(name)) for name in named}
         if "opponent" in section:
             with about("opponent"):
                 written = (

@@ -20,7 +20,7 @@ from sweep.plan.limits import Limits
 from sweep.spec.library import Library
 from sweep.spec.metrics import Metric, refuse_unknown_metric
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
-from sweep.spec.schema import Source, Spec
+from sweep.spec.schema import Spec, SpecDocument
 from sweep.spec.settings import PathLengths, axes_of, lengths_used
 
 Axes = Mapping[str, Sequence[Any]]
@@ -28,14 +28,14 @@ Axes = Mapping[str, Sequence[Any]]
 
 @dataclass(frozen=True)
 class Plan:
-    source: Source
+    document: SpecDocument
     cells: list[Cell]
     notices: list[str]
     warnings: list[tuple[Cell, str]]
 
     @property
     def spec(self) -> Spec:
-        return self.source.spec
+        return self.document.spec
 
     @property
     def metric(self) -> Metric:
@@ -66,57 +66,59 @@ class AlgorithmSection:
         return cell, warnings
 
 
-def read_sections(source: Source) -> tuple[list[AlgorithmSection], list[FileSection | FamilySection]]:
+def read_sections(document: SpecDocument) -> tuple[list[AlgorithmSection], list[FileSection | FamilySection]]:
     """The spec's `algorithms` and `losses`, each section with its axes. This loads plug-ins and files."""
-    library, algorithms, sections = Library(source.plugins), [], []
-    for position, section in enumerate(source.spec.algorithms):
-        with source.at("algorithms", position):
+    library, algorithms, sections = Library(document.plugins), [], []
+    for position, section in enumerate(document.spec.algorithms):
+        with document.at("algorithms", position):
             algorithms.append(AlgorithmSection(section, library))
-    for position, section in enumerate(source.spec.losses):
-        with source.at("losses", position):
-            sections.append(_section(source, section, library))
+    for position, section in enumerate(document.spec.losses):
+        with document.at("losses", position):
+            sections.append(_section(document, section, library))
     return algorithms, sections
 
 
-def make_plan(source: Source, limits: Limits) -> Plan:
-    spec, (algorithms, sections) = source.spec, read_sections(source)
+def make_plan(document: SpecDocument, limits: Limits) -> Plan:
+    spec, (algorithms, sections) = document.spec, read_sections(document)
     settings = sum(grid_size(each.axes) for each in algorithms) * len(spec.delay)
     runs = settings * len(spec.seeds) * sum(grid_size(each.axes) * len(each.table_seeds) for each in sections)
-    limits.check_grid(source.label, settings * sum(grid_size(each.axes) for each in sections), runs)
+    limits.check_grid(document.label, settings * sum(grid_size(each.axes) for each in sections), runs)
 
     tables: list[Losses] = []
     for position, losses in enumerate(sections):
-        with source.at("losses", position):
+        with document.at("losses", position):
             prompt = map(losses.at, grid_points(losses.axes))
             tables += [replace(table, delay=delay) for table in prompt for delay in spec.delay]
     cells: dict[str, Cell] = {}
     warnings = []
     for table, (position, algorithm) in itertools.product(tables, enumerate(algorithms)):
-        with source.at("algorithms", position):
+        with document.at("algorithms", position):
             for written in grid_points(algorithm.axes):
                 cell, texts = algorithm.at(written, table)
                 warnings += [(cell, text) for text in texts]
                 cells.setdefault(cell.id, cell)
     notices = [notice for section in sections for notice in section.notices]
-    return checked_plan(Plan(source, list(cells.values()), list(dict.fromkeys(notices)), warnings), limits)
+    return checked_plan(Plan(document, list(cells.values()), list(dict.fromkeys(notices)), warnings), limits)
 
 
 def checked_plan(plan: Plan, limits: Limits) -> Plan:
     """Raises InputError if the cells are too much work, or cannot give the metric."""
-    limits.check_work(plan.source.label, plan.cells, plan.spec)
-    with plan.source.at("metric"):
+    limits.check_work(plan.document.label, plan.cells, plan.spec)
+    with plan.document.at("metric"):
         refuse_unknown_metric(plan.metric)
     return plan
 
 
-def _section(source: Source, section: Mapping[str, Any], library: Library) -> FileSection | FamilySection:
+def _section(
+    document: SpecDocument, section: Mapping[str, Any], library: Library
+) -> FileSection | FamilySection:
     if "file" in section:
-        return FileSection(source, section)
+        return FileSection(document, section)
     if "family" not in section:
         refuse_unknown(dict.fromkeys(list(section)[:1]), ["family", "file"])
     with about("family"):
         family = library.find("family", _required(section, "family")).load()
-    return (GameSection if issubclass(family, Game) else FamilySection)(source, section, library)
+    return (GameSection if issubclass(family, Game) else FamilySection)(document, section, library)
 
 
 def _refuse_misfits(cell: Cell) -> None:

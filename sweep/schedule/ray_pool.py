@@ -21,7 +21,7 @@ from sweep.schedule.work import Task
 TURN_BYTES, TURN_SHARDS = 2**26, 1024  # of a file, sent along with one turn
 KEPT_SHARDS = 512
 MIN_HEADROOM = 16
-IDLE_SECONDS, PATIENCE_SECONDS = 30, 30
+IDLE_SECONDS, NOTICE_SECONDS = 30, 30
 FREEING_SECONDS = 2  # Ray frees objects in the background
 MAX_FAILED_STARTS, MAX_SENDS = 5, 3  # in a row
 
@@ -67,9 +67,9 @@ class RayPool:
                 ray.kill(self.idle.popleft()[0])
         if self.busy or self.idle:
             self.last_worked = now
-        elif now - self.last_worked > PATIENCE_SECONDS:
+        elif now - self.last_worked > NOTICE_SECONDS:
             notice(f"Waiting for a free CPU. The cluster has {self.cpus} in all.")
-            self.last_worked = now + 10 * PATIENCE_SECONDS
+            self.last_worked = now + 10 * NOTICE_SECONDS
         return max(min(self.cpus, self.limit or self.cpus), 1)
 
     def _greet(self, actor: Any) -> None:

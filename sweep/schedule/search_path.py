@@ -20,7 +20,7 @@ def with_search_path(runner: type, as_driver: bool) -> type:
     first = [os.path.abspath(folder) for folder in sys.path] if as_driver else []
     last = None if Path(actors.__file__).parents[1] == Path.cwd() else os.getcwd()
 
-    class Runner:  # A local class travels by value, so a worker imports nothing to load it.
+    class Worker:  # A local class travels by value, so a worker imports nothing to load it.
         def __init__(self) -> None:
             sys.path[:] = [*first, *sorted(sys.path, key=lambda folder: folder == last)]
             self.runner = pickle.loads(pickled)()
@@ -31,4 +31,4 @@ def with_search_path(runner: type, as_driver: bool) -> type:
         def take_turn(self, *arguments: Any) -> Any:
             return self.runner.take_turn(*arguments)
 
-    return Runner
+    return Worker

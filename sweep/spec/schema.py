@@ -65,7 +65,7 @@ class Spec(BaseModel):
     algorithms: Annotated[list[dict[str, Any]], BeforeValidator(_listed)]
 
 
-class Source:
+class SpecDocument:
     """A spec as it was written, and where: errors point there, and its paths start there."""
 
     def __init__(self, written: Mapping[str, Any], label: str, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""Single requests to S3. One that is worth making again fails with a `ConnectionError`."""
+"""Requests to S3. One that is worth making again fails with a `ConnectionError`, which `retry` waits out."""
 
 import contextlib
 import io
@@ -7,10 +7,14 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from sweep.messages.errors import InputError
+from sweep.messages.notices import notice
+from sweep.store.retry import Answer, retry
 
 # 409 and 412 say that a conditional write came second. Its sender reads again, and decides anew.
 PASSING_STATUSES = (408, 409, 412, 429, 500, 502, 503, 504)
 NOT_IMPLEMENTED = 501
+# A writer has work to lose. Anyone else would rather hear that the address is wrong.
+WRITER_SECONDS, READER_SECONDS = 300, 3
 
 
 class Bucket:
@@ -22,7 +26,7 @@ class Bucket:
         from botocore.config import Config
         from botocore.exceptions import BotoCoreError
 
-        self.name = name
+        self.name, self.retry_seconds = name, READER_SECONDS
         endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or None
         try:
             session = boto3.Session(region_name=os.environ.get("AWS_REGION") or None)
@@ -38,6 +42,31 @@ class Bucket:
             self.client: Any = session.client("s3", endpoint_url=url, config=config)
         except (BotoCoreError, ValueError) as error:
             raise InputError(f"Cannot use s3://{name}: {error}. Check AWS's variables and files.") from None
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """In this block, `retry` waits as long as a writer should."""
+        self.retry_seconds = WRITER_SECONDS
+        try:
+            yield
+        finally:
+            self.retry_seconds = READER_SECONDS
+
+    def retry(self, request: Callable[[], Answer]) -> Answer:
+        """Repeat a request while S3 is away, and say so once."""
+        told = False
+
+        def tell(error: BaseException, waited: float) -> None:
+            nonlocal told
+            if waited > READER_SECONDS and not told:
+                notice(f"s3://{self.name} is away: {error}. Trying for up to {self.retry_seconds} s.")
+                told = True
+
+        try:
+            return retry(request, lambda error: isinstance(error, ConnectionError), self.retry_seconds, tell)
+        except (ConnectionError, KeyboardInterrupt):
+            self.retry_seconds = READER_SECONDS  # or a sweep that is stopping would wait as long again
+            raise
 
     def names(self, prefix: str) -> list[str]:
         """What is directly under a prefix, which is empty or ends with a slash."""

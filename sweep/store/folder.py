@@ -15,7 +15,6 @@ from sweep.messages.notices import notice
 from sweep.store import lease
 from sweep.store.bucket import Bucket
 from sweep.store.locks import despite_readers, is_locked
-from sweep.store.patience import Patience
 
 LOCK, UNFINISHED = ".lock", ".unfinished"
 QUIET_SECONDS = 120  # a running sweep rewrites its status more often than this
@@ -132,7 +131,7 @@ class S3Folder(Folder):
         self.location, self.path = location.rstrip("/"), None
         self.root = self.location.removeprefix("s3://")
         bucket, _, self.prefix = f"{self.root}/".partition("/")
-        self.bucket, self.patience = Bucket(bucket), Patience(self.location)
+        self.bucket = Bucket(bucket)
         self.held: lease.Lease | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -140,7 +139,7 @@ class S3Folder(Folder):
 
     def names(self, inside: str = "") -> list[str]:
         try:
-            return self.patience.ask(lambda: self.bucket.names(self.prefix + (inside and f"{inside}/")))
+            return self.bucket.retry(lambda: self.bucket.names(self.prefix + (inside and f"{inside}/")))
         except OSError as error:
             raise InputError(
                 f"Cannot list {self}: {error}. Check the bucket, AWS_REGION and the credentials."
@@ -152,13 +151,13 @@ class S3Folder(Folder):
             self.remove(name)
 
     def _remove(self, name: str) -> None:
-        self.patience.ask(lambda: self._as_writer(name).delete(self.prefix + name))
+        self.bucket.retry(lambda: self._as_writer(name).delete(self.prefix + name))
 
     def _read(self, name: str) -> bytes:
-        return self.patience.ask(lambda: self.bucket.get(self.prefix + name))[0]
+        return self.bucket.retry(lambda: self.bucket.get(self.prefix + name))[0]
 
     def _write(self, name: str, data: bytes) -> None:
-        self.patience.ask(lambda: self._as_writer(name).put(self.prefix + name, data))
+        self.bucket.retry(lambda: self._as_writer(name).put(self.prefix + name, data))
 
     def _as_writer(self, name: str) -> Bucket:
         if self.held and not self.held.is_held():
@@ -169,15 +168,15 @@ class S3Folder(Folder):
     def locked(self) -> Iterator[None]:
         ours, seconds = lease.Lease(self.bucket, self.prefix + LOCK), lease.LEASE_SECONDS
         try:
-            if abandoned := self.patience.ask(ours.read)[1]:
+            if abandoned := self.bucket.retry(ours.read)[1]:
                 notice(f"{self} has a lock. Watching it for {seconds} s, to see if its writer is alive.")
-            if self._lease_moves(seconds) or not self.patience.ask(lambda: ours.take(abandoned)):
+            if self._lease_moves(seconds) or not self.bucket.retry(lambda: ours.take(abandoned)):
                 raise self._in_use()
         except OSError as error:
             raise InputError(f"Cannot write to {self}: {error}. Check the credentials.") from None
         self.held = ours
         try:
-            with ours.kept(), self.patience.of_a_writer():
+            with ours.kept(), self.bucket.writing():
                 yield
         finally:
             self.held = None

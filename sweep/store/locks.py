@@ -1,11 +1,12 @@
 """What differs between systems, when several processes use one folder on a disk."""
 
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+
+from sweep.store.retry import retry
 
 # Windows neither replaces nor removes a file while a reader has it open
 READER_SECONDS = 5 if sys.platform == "win32" else 0
@@ -30,12 +31,4 @@ def is_locked(path: Path) -> bool:
 
 
 def despite_readers(change: Callable[[], object]) -> None:
-    deadline = time.monotonic() + READER_SECONDS
-    while True:
-        try:
-            change()
-            return
-        except PermissionError:
-            if time.monotonic() >= deadline:
-                raise
-            time.sleep(0.02)
+    retry(change, lambda error: isinstance(error, PermissionError), READER_SECONDS)

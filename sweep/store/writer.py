@@ -44,7 +44,7 @@ class Writer:
             "format_version": FORMAT_VERSION,
             "id": self.id,
             "name": plan.spec.name,
-            "spec": plan.source.written,
+            "spec": plan.document.written,
             "versions": {"python": platform.python_version()}
             | {n: importlib.metadata.version(n) for n in LIBRARIES},
             "track": track,
@@ -76,8 +76,8 @@ class Writer:
     def is_due(self) -> bool:
         """Often at first, so that results show early; then seldom, so that a long sweep has few parts."""
         now = time.monotonic()
-        patience = min(max((now - self.started) / 10, 1), MAX_WAITING_SECONDS)
-        return self.waiting_rows >= MAX_WAITING_ROWS or now - self.flushed >= patience
+        interval = min(max((now - self.started) / 10, 1), MAX_WAITING_SECONDS)
+        return self.waiting_rows >= MAX_WAITING_ROWS or now - self.flushed >= interval
 
     def flush(self, unfinished: Mapping[str, Paused], state: str, fraction: float) -> None:
         for origins in list(self.waiting):

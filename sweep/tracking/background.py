@@ -122,7 +122,7 @@ class Tracker:
         assert process.stdin
         with contextlib.suppress(OSError):
             process.stdin.write(b"\n")
-        patience = STEP_SECONDS if self.destination.given else FINISH_SECONDS
+        timeout = STEP_SECONDS if self.destination.given else FINISH_SECONDS
         started = self.heard = time.monotonic()
         listener, told = Thread(target=self._listen, args=[process.stdout], daemon=True), False
         listener.start()
@@ -132,7 +132,7 @@ class Tracker:
                 now = time.monotonic()
                 if interrupts.requested:
                     raise KeyboardInterrupt
-                if now - self.heard > patience or now - started > FINISH_SECONDS:
+                if now - self.heard > timeout or now - started > FINISH_SECONDS:
                     return "MLflow is behind."
                 if now - started > SILENT_SECONDS and not told:
                     notice("All runs are stored. Waiting for MLflow; Ctrl-C skips that.")

@@ -20,7 +20,7 @@ from sweep.store.manifest import read_manifest
 from sweep.tracking.children import Child, children, describe_cell
 from sweep.tracking.database import ARTIFACTS
 from sweep.tracking.destination import MAX_NAME_LENGTH, Destination
-from sweep.tracking.retries import Insistent, without_blind_retries
+from sweep.tracking.retries import RetryingClient, without_blind_retries
 
 FOLDER, KEY, CONTENT = "sweep.folder", "sweep.key", "sweep.content"
 PARENT, PARENT_ID = "parent", "mlflow.parentRunId"
@@ -33,7 +33,7 @@ class Sync:
 
     def __init__(self, destination: Destination, results: Results, on_step: Callable[[], None]) -> None:
         self.results, self.folder, self.on_step = results, results.manifest["id"], on_step
-        self.client = Insistent(destination.client(), on_step)
+        self.client = RetryingClient(destination.client(), on_step)
         on_step()
         name = results.manifest["name"].strip()[:MAX_NAME_LENGTH] or "sweep"
         experiments = (self._experiment(each, destination) for each in destination.experiment_names(name))
@@ -155,13 +155,13 @@ def _path(uri: str) -> Path:
 
 @contextlib.contextmanager
 def syncing(
-    destination: Destination, patience: float = 10, on_step: Callable[[], None] = lambda: None
+    destination: Destination, timeout: float = 10, on_step: Callable[[], None] = lambda: None
 ) -> Iterator[Sync]:
     """A `Sync` under the lock, whose failures are one line each."""
     read_manifest(destination.folder)  # before the lock, which would be a file in someone else's folder
     try:
         with (
-            destination.lock().acquire(patience),
+            destination.lock().acquire(timeout),
             without_blind_retries(),
             contextlib.redirect_stdout(io.StringIO()),  # MLflow prints a link for each run that it ends
         ):

@@ -27,7 +27,7 @@ def serve(destination: Destination, port: int | None) -> None:
     """Print the link to the sweep's cells, and serve it until Ctrl-C."""
     port = _free_port(port)
     notice("Starting MLflow's UI.")
-    with syncing(destination, patience=-1) as sync:
+    with syncing(destination, timeout=-1) as sync:
         if not destination.folder.has_writer():  # a running sweep has a tracker of its own
             sync.update()
         page = _save_view(sync)

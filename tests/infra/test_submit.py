@@ -81,7 +81,7 @@ def fetch(sandbox, name):
 
 
 def actors_so_far(sandbox):
-    return sandbox.run("ray", "list", "actors", "--address", "http://127.0.0.1:8265").count("Runner")
+    return sandbox.run("ray", "list", "actors", "--address", "http://127.0.0.1:8265").count("Worker")
 
 
 def test_ray_submit_gives_the_bits_of_a_local_run(sandbox, local):

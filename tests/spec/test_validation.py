@@ -13,7 +13,7 @@ import sweep
 from sweep.plan.limits import Limits
 from sweep.plan.planner import make_plan
 from sweep.spec.expressions import ExpressionError, evaluate
-from sweep.spec.sources import open_source
+from sweep.spec.loading import open_spec
 
 SPEC = """
 K = 3
@@ -41,7 +41,7 @@ algorithms:
 
 
 def cells(source, *overrides):
-    return make_plan(open_source(source, overrides), Limits()).cells
+    return make_plan(open_spec(source, overrides), Limits()).cells
 
 
 @pytest.fixture

@@ -14,7 +14,8 @@ from support.proxy import HANG_UP, proxying
 from support.scenario import ALGORITHMS, SMALL, assert_tracked_once, free_port, serving, sync, wait_for
 
 import sweep
-from sweep.store import folder, lease, patience
+from sweep.store import bucket as s3
+from sweep.store import folder, lease
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +41,8 @@ def bucket(moto_port, proxy, monkeypatch):
         monkeypatch.setenv(name, "testing")
     monkeypatch.setenv("AWS_REGION", "us-east-1")
     monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.url)
-    s3 = boto3.resource("s3", endpoint_url=f"http://127.0.0.1:{moto_port}", region_name="us-east-1")
-    return s3.create_bucket(Bucket=uuid.uuid4().hex)
+    service = boto3.resource("s3", endpoint_url=f"http://127.0.0.1:{moto_port}", region_name="us-east-1")
+    return service.create_bucket(Bucket=uuid.uuid4().hex)
 
 
 @pytest.mark.slow
@@ -92,7 +93,7 @@ def test_a_missing_bucket_is_bad_input(bucket):
 
 
 def test_a_sweep_outlasts_an_outage_and_lost_replies(bucket, proxy, tmp_path, monkeypatch):
-    monkeypatch.setattr(patience, "READER_SECONDS", 0)
+    monkeypatch.setattr(s3, "READER_SECONDS", 0)
     failures, seen = iter([503, HANG_UP, 500, 429, 503]), set()
 
     def fault(request):
@@ -111,8 +112,8 @@ def test_a_sweep_outlasts_an_outage_and_lost_replies(bucket, proxy, tmp_path, mo
 
 
 def test_a_long_outage_is_waited_for_once_and_the_next_run_finishes(bucket, proxy, monkeypatch, capsys):
-    monkeypatch.setattr(patience, "READER_SECONDS", 0)
-    monkeypatch.setattr(patience, "WRITER_SECONDS", 1)
+    monkeypatch.setattr(s3, "READER_SECONDS", 0)
+    monkeypatch.setattr(s3, "WRITER_SECONDS", 1)
     proxy.fault = lambda request: 503 if "/curves/" in request.path else None
     with pytest.raises(sweep.SweepError, match=r"Cannot write .*/curves/.*503"):
         run_here(SMALL, f"s3://{bucket.name}")

@@ -10,6 +10,7 @@ from support.proxy import HANG_UP, proxying
 from support.scenario import SMALL, assert_tracked_once, free_port, serving, sync, tracked
 
 import sweep
+from sweep.store import retry
 from sweep.store.folder import open_folder
 from sweep.tracking import retries
 from sweep.tracking.destination import Destination
@@ -31,7 +32,7 @@ def proxy(server, monkeypatch):
     port, client = server
     for run in client.search_runs([each.experiment_id for each in client.search_experiments()]):
         client.delete_run(run.info.run_id)
-    monkeypatch.setattr(retries, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr(retry, "FIRST_PAUSE_SECONDS", 0.001)
     with proxying(port) as proxy:
         proxy.store = client.tracking_uri
         yield proxy
@@ -63,14 +64,15 @@ def test_a_server_that_fails_every_other_request_gets_each_cell_once(tmp_path, p
     counts, proxy.fault = {}, fault
     assert sync(tmp_path, proxy.url) == 2
     assert_tracked_once(tmp_path, proxy.store)
-    assert not retries.IMPATIENT.keys() & os.environ.keys()
+    assert not retries.NO_RETRIES.keys() & os.environ.keys()
 
 
-@pytest.mark.parametrize(("status", "requests"), [(503, 4), (401, 1)])
-def test_asking_again_has_an_end(tmp_path, proxy, status, requests):
+@pytest.mark.parametrize(("status", "repeated"), [(503, True), (401, False)])
+def test_asking_again_has_an_end(tmp_path, proxy, monkeypatch, status, repeated):
+    monkeypatch.setattr(retries, "BUSY_SECONDS", 0.2)
     run_here(SMALL, tmp_path)
     asked = []
     proxy.fault = lambda request: asked.append(request.path) or status
     with pytest.raises(sweep.SweepError, match=str(status)):
         sync(tmp_path, proxy.url)
-    assert sum("get-by-name" in path for path in asked) == requests
+    assert (sum("get-by-name" in path for path in asked) > 1) == repeated

@@ -11,7 +11,7 @@ import yaml
 
 from sweep.messages.errors import InputError
 from sweep.spec.expressions import literal
-from sweep.spec.schema import Source
+from sweep.spec.schema import SpecDocument
 from sweep.tables.formats.encoding import decode
 
 SPEC_SUFFIXES = {".toml", ".yaml", ".yml"}
@@ -27,9 +27,9 @@ COMPARISON = [
 Overrides = Mapping[str, Any] | Iterable[str]
 
 
-def open_source(
+def open_spec(
     source: Any, overrides: Overrides = (), table_options: Mapping[str, Any] | None = None
-) -> Source:
+) -> SpecDocument:
     """A table stands for the spec of a ready-made comparison on it."""
     files = source if isinstance(source, list | tuple) else [source]
     paths = [Path(file).expanduser() for file in files if isinstance(file, str | os.PathLike)]
@@ -53,7 +53,7 @@ def open_source(
     for key, value in overrides.items() if isinstance(overrides, Mapping) else _assignments(overrides):
         _set(written, key, value)
         written = _copy(written)
-    return Source(written, str(path or "spec"), path.parent if path and not is_table else Path())
+    return SpecDocument(written, str(path or "spec"), path.parent if path and not is_table else Path())
 
 
 def _read(path: Path) -> dict[str, Any]:

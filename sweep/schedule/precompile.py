@@ -22,7 +22,7 @@ FEW = 4
 
 
 @contextlib.contextmanager
-def rehearsing(batches: Iterable[Batch]) -> Iterator[None]:
+def precompiling(batches: Iterable[Batch]) -> Iterator[None]:
     """The helpers start from the end. Each kernel has a lock, so nothing is compiled twice."""
     distinct = {loop_kernel(batch): batch for batch in batches}
     cold = [_tiny(batch) for kernel, batch in distinct.items() if not kernel.is_cached()]
@@ -51,11 +51,11 @@ def _tiny(batch: Batch) -> Batch:
     return tiny if batch.shares_table else replace(tiny, table_seeds=one)
 
 
-def _rehearse(batch: Batch) -> None:
+def _compile(batch: Batch) -> None:
     with contextlib.suppress(Exception):  # the sweep will meet it too, and report it
         advance(batch, None, lambda _: np.zeros((2, batch.table.K)), math.inf)
 
 
 if __name__ == "__main__":
     for each in pickle.load(sys.stdin.buffer):
-        _rehearse(each)
+        _compile(each)

@@ -18,14 +18,14 @@ def retry(
 ) -> Answer:
     """Call `request` until it returns, and return that. Pauses double from one attempt to the next.
 
-    An error is raised if it is not transient, or if `seconds` have passed since the first attempt failed.
+    An error is raised if it is not transient, or if it comes again `seconds` or more after the first.
     Before each pause, `on_wait` gets the error and the seconds since then.
     """
     failures: list[float] = []
 
     def is_late(state: tenacity.RetryCallState) -> bool:
         failures.append(state.seconds_since_start or 0)
-        return failures[-1] - failures[0] >= seconds
+        return len(failures) > 1 and failures[-1] - failures[0] >= seconds
 
     def before_sleep(state: tenacity.RetryCallState) -> None:
         if state.outcome and (error := state.outcome.exception()):

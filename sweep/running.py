@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from actors.engine.batch import Batch
@@ -20,9 +21,11 @@ from sweep.tables.options import TableOptions
 
 if TYPE_CHECKING:
     from sweep.report.results import Results
+    from sweep.schedule.pool import Pool
     from sweep.schedule.work import Work
 
 RAY_START_SECONDS = 10
+PLAYS_HERE = "This takes less time than starting Ray would, so it plays in this process."
 TRACK_MODES = ("cell", "run", "none")
 KEYWORDS = (
     "out",
@@ -57,15 +60,20 @@ def run(
     keywords are the flags of `sweep run`. Bad input raises `InputError` before any work starts. Cells that
     fail are listed in the results' `failures`. A dry run prints the plan and returns None.
     """
-    for keyword in table_options.keys() - TableOptions.model_fields.keys():
-        raise InputError(
-            f"Unknown keyword {keyword!r}. {suggest(keyword, [*KEYWORDS, *TableOptions.model_fields])}"
-        )
+    check_keywords(table_options, KEYWORDS)
     check_choices(track, workers, address)
     with explaining_encodings():
         plan = make_plan(open_spec(spec, set, table_options), Limits(max_runs, max_core_hours))
         folder = choose_folder(out, plan.spec.name)
     return run_plan(plan, folder, workers, address, track, tracking_uri, dry_run)
+
+
+def check_keywords(table_options: Iterable[str], others: Iterable[str]) -> None:
+    for keyword in table_options:
+        if keyword not in TableOptions.model_fields:
+            raise InputError(
+                f"Unknown keyword {keyword!r}. {suggest(keyword, [*others, *TableOptions.model_fields])}"
+            )
 
 
 def check_choices(track: str, workers: int | None, address: str | None) -> None:
@@ -132,45 +140,56 @@ def _compute(
     work: "Work", workers: int | None, address: str | None, interrupts: Interrupts, quiet: bool
 ) -> None:
     from sweep.schedule.cluster import open_pool
-    from sweep.schedule.coordinator import Coordinator
-    from sweep.schedule.precompile import precompiling
     from sweep.schedule.progress import ProgressDisplay
 
-    writer, small = work.writer, _is_small(work, workers, address)
+    small = is_small(work.seconds, workers, address)
     if small and not quiet:
-        notice("This takes less time than starting Ray would, so it plays in this process.")
-
-    def go_on() -> bool:
-        if writer.is_due():
-            writer.flush(work.unfinished, "running", coordinator.fraction)
-        display.show(work.rounds_done, coordinator.fraction)
-        return not interrupts.requested
-
+        notice(PLAYS_HERE)
     with (
         ProgressDisplay(work.rounds) as display,
         open_pool(workers if work.rounds and not small else 0, address) as pool,
     ):
         interrupts.listen()
-        coordinator = Coordinator(work, pool)
-        try:
-            tasks = sorted(coordinator.start(), key=lambda task: -task.seconds)
-            with precompiling(task.job for task in tasks if small and isinstance(task.job, Batch)):
-                coordinator.run(go_on)
-            if interrupts.requested:
-                raise KeyboardInterrupt
-        except BaseException:
-            with contextlib.suppress(SweepError):  # the first error is the one to report
-                writer.flush(work.unfinished, "stopped", coordinator.fraction)
-            raise
-        writer.flush({}, "finished", 1)
+        play(work, pool, interrupts, display.show, precompile=small)
+        work.writer.flush({}, "finished", 1)
     interrupts.listen()
 
 
-def _is_small(work: "Work", workers: int | None, address: str | None) -> bool:
-    """Whether the user left the choice of workers open, and Ray is not worth its start."""
+def play(
+    work: "Work", pool: "Pool", interrupts: Interrupts, show: Callable[[int, float], None], precompile: bool
+) -> None:
+    """Do the work on the pool, and store what there is from time to time and on any stop.
+
+    `show` is told the rounds and the fraction that are done. The last runs stay with the writer.
+    """
+    from sweep.schedule.coordinator import Coordinator
+    from sweep.schedule.precompile import precompiling
+
+    writer, coordinator = work.writer, Coordinator(work, pool)
+
+    def go_on() -> bool:
+        if writer.is_due():
+            writer.flush(work.unfinished, "running", coordinator.fraction)
+        show(work.rounds_done, coordinator.fraction)
+        return not interrupts.requested
+
+    try:
+        tasks = sorted(coordinator.start(), key=lambda task: -task.seconds)
+        with precompiling(task.job for task in tasks if precompile and isinstance(task.job, Batch)):
+            coordinator.run(go_on)
+        if interrupts.requested:
+            raise KeyboardInterrupt
+    except BaseException:
+        with contextlib.suppress(SweepError):  # the first error is the one to report
+            writer.flush(work.unfinished, "stopped", coordinator.fraction)
+        raise
+
+
+def is_small(seconds: float, workers: int | None, address: str | None) -> bool:
+    """Whether the user left the choice of workers open, and this much work is not worth Ray's start."""
     connected = "ray" in sys.modules and sys.modules["ray"].is_initialized()
     chosen = workers is not None or address or os.environ.get("RAY_ADDRESS") or connected
-    return not chosen and 0 < work.seconds < RAY_START_SECONDS
+    return not chosen and 0 < seconds < RAY_START_SECONDS
 
 
 def _overview(plan: Plan, missing: dict[Any, int], folder: Folder, estimates: bool = False) -> str:

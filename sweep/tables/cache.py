@@ -1,4 +1,4 @@
-"""Big files are ingested once. An entry is a file of numbers and, written last, its description."""
+"""Big files are ingested once. An entry is its numbers, its context and, written last, its description."""
 
 import contextlib
 import dataclasses
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import polars as pl
 from filelock import FileLock
 
 from actors.cache import cache_folder
@@ -55,6 +56,8 @@ def cached(
                     array.tofile(file)
                 os.fsync(file.fileno())
             entry.with_suffix(".draft").replace(entry.with_suffix(".f64"))
+            if built.context is not None:
+                built.context.write_parquet(entry.with_suffix(".context"))
             _describe(built, entry)
         except BaseException:
             _remove(entry)
@@ -82,6 +85,7 @@ def _arrays(log: Log) -> dict[str, np.ndarray]:
 def _describe(dataset: Table | Log, entry: Path) -> None:
     description = {name: value for name, value in vars(dataset).items() if name != "numbers"}
     description["scaling"] = dataclasses.astuple(dataset.scaling)
+    description["context"] = dataset.context is not None
     if isinstance(dataset, Log):
         description |= {"arrays": [(name, a.dtype.str, len(a)) for name, a in _arrays(dataset).items()]}
         description |= dict.fromkeys(_arrays(dataset))
@@ -95,11 +99,13 @@ def _load(entry: Path) -> Table | Log | None:
     try:
         description = json.loads(entry.read_bytes())
         description["scaling"] = Scaling(*description["scaling"])
+        context = entry.with_suffix(".context")
+        description["context"] = pl.read_parquet(context.read_bytes()) if description["context"] else None
         os.utime(numbers)  # marks it as recently used
         if description["form"] == "log":
             return _load_log(description, numbers)
         table = Table(**description, numbers=Spool(len(description["arms"]), numbers.open("rb")))
-    except (OSError, ValueError, KeyError, TypeError):  # absent or damaged
+    except (OSError, ValueError, KeyError, TypeError, pl.exceptions.PolarsError):  # absent or damaged
         return None
     return table if len(table.numbers) == table.T else None
 
@@ -122,6 +128,6 @@ def _evict(folder: Path, keep: Path) -> None:
 
 
 def _remove(entry: Path) -> None:
-    for suffix in (".json", ".draft", ".f64"):
+    for suffix in (".json", ".draft", ".f64", ".context"):
         with contextlib.suppress(OSError):  # gone already, or open elsewhere on Windows
             entry.with_suffix(suffix).unlink()

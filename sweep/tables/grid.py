@@ -27,6 +27,13 @@ class Grid:
     all_arms: bool = False  # a bare array has no room for times or labels
     length: int = 0  # about how many rows there are, if that can be told at the start
     paths: list[str] = field(default_factory=list)  # as a command would give them
+    is_joined: bool = False  # from several files or sheets
+    doubts: list[str] = field(default_factory=list)
+
+    def doubt(self, notice: str) -> None:
+        """Give a notice of something that may make conclusions from the data wrong."""
+        self.notices.append(notice)
+        self.doubts.append(notice)
 
     def cell(self, line: float, column: int) -> str:
         place = f"{self.locate(int(line))}, column {column + self.first_column}"
@@ -56,3 +63,9 @@ def distinct_names(given: Sequence[str], notices: list[str]) -> list[str]:
 def listing(names: Sequence[str], most: int = 8) -> str:
     shown = ", ".join(map(repr, names[:most]))
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def joined(parts: Sequence[pl.Series]) -> pl.Series:
+    """One column from its parts, whose types differ if shards were saved differently."""
+    is_uniform = len({part.dtype for part in parts}) == 1
+    return pl.concat(parts if is_uniform else [part.cast(pl.String) for part in parts])

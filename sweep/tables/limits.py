@@ -7,6 +7,7 @@ COLUMNS = 20_000
 VALUES = 10**10
 SORTED_ROUNDS = 10**8  # their times are held in memory
 LOG_ROWS = 5 * 10**7  # a log is held in memory
+CONTEXT_VALUES = 5 * 10**7  # so is a context
 DECISIONS = 10**15  # that the rows of counts stand for
 FILE_BYTES = 10**11
 LINE_BYTES = 2**22

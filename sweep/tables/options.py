@@ -1,6 +1,7 @@
 """The options that say how to read a table: the same in a spec, as flags and in Python."""
 
 import codecs
+import json
 import math
 import re
 import shlex
@@ -9,6 +10,9 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+
+LIST_OPTIONS = ("columns", "context", "na")
+SWITCHES = ("cumulative", "shuffle")
 
 Scale = Literal["auto", "none", "minmax"] | tuple[float, float]
 
@@ -34,7 +38,9 @@ class TableOptions(BaseModel):
         "a log goes by its time, unless this is none.",
     )
     arm: str | None = Field(
-        default=None, description="Long form or log: the column that names each row's arm."
+        default=None,
+        description="Long form or log: the column that names each row's arm. "
+        "With file or sheet, the arm is the name of the row's file or sheet.",
     )
     value: str | None = Field(
         default=None, description="Long form or log: the column that holds each row's value."
@@ -46,6 +52,22 @@ class TableOptions(BaseModel):
         default=None,
         description="Log of counts: the column with each row's number of decisions. value is their total.",
     )
+    cumulative: bool | None = Field(
+        default=None, description="Log of counts: trials and value are totals so far. Default: detected."
+    )
+    user: str | None = Field(
+        default=None,
+        description="Log: the column that says whose row it is, or none. Default: a column of user ids.",
+    )
+    context: tuple[str, ...] = Field(
+        default=(), description="The columns that are known before the decision, by name or by a pattern."
+    )
+    classes: str | None = Field(
+        default=None,
+        description="Labelled data: the column with the right answer. Each class is an arm, "
+        "and the other columns are the context.",
+    )
+    shuffle: bool = Field(default=False, description="Play the rows in an order of its own for each table.")
     target: str | None = Field(
         default=None, description="Forecasts: the column of true values. Each arm's loss is its error."
     )
@@ -62,8 +84,9 @@ class TableOptions(BaseModel):
         default="auto",
         description="One map to [0, 1] for the whole table: auto, none, minmax, or a range such as 0,100.",
     )
-    missing: Literal["error", "drop", "fill"] = Field(
-        default="error", description="On a missing value: error, drop the round, or fill in the last value."
+    missing: Literal["error", "drop", "fill", "zero"] = Field(
+        default="error",
+        description="On a missing value: error, drop the round, fill in the last value, or take it as zero.",
     )
     na: tuple[str, ...] = Field(default=(), description='More spellings of "missing", such as -200.')
     encoding: str | None = Field(
@@ -82,7 +105,7 @@ class TableOptions(BaseModel):
         default=None, description="How to read a date like 01/02/03: dmy, mdy or ymd. Default: detected."
     )
 
-    @field_validator("columns", "na", mode="before")
+    @field_validator(*LIST_OPTIONS, mode="before")
     @classmethod
     def _one_or_many(cls, given: Any) -> Any:
         if given is None:
@@ -145,6 +168,12 @@ class TableOptions(BaseModel):
             raise ValueError("a table in wide form has a column per arm, so it takes no arm or value")
         if self.form == "long" and of_a_log:
             raise ValueError(f"{of_a_log} is for a log, and form says that this is a table")
+        if self.form in ("wide", "long") and self.is_for_a_log:
+            raise ValueError("user and cumulative are for a log, and form says that this is a table")
+        if self.classes is not None and (self.arm or self.target or self.is_for_a_log or self.form == "long"):
+            raise ValueError("classes makes the arms and their losses, so it takes no target or log options")
+        if self.target is not None and self.missing == "zero":
+            raise ValueError('with target, missing = "zero" would make a missing forecast a perfect one')
         if self.target is None and self.error != "absolute":
             raise ValueError("error needs target, the column of true values")
         if self.target is not None and (self.values == "reward" or self.trials):
@@ -153,11 +182,19 @@ class TableOptions(BaseModel):
 
     @property
     def is_direction_given(self) -> bool:
-        return "values" in self.model_fields_set or self.target is not None
+        return "values" in self.model_fields_set or self.target is not None or self.classes is not None
 
     @property
     def is_for_a_log(self) -> bool:
-        return self.form == "log" or self.propensity is not None or self.trials is not None
+        has_log_column = self.propensity is not None or self.trials is not None
+        return (
+            self.form == "log" or has_log_column or self.user not in (None, "none") or bool(self.cumulative)
+        )
+
+    @property
+    def drops_rows(self) -> bool:
+        """Whether a row that lacks a field, its time or its arm may be left out."""
+        return self.missing in ("drop", "fill")
 
     @property
     def number_options(self) -> list[str]:
@@ -167,5 +204,12 @@ class TableOptions(BaseModel):
 
 def setting(option: str, value: str | int) -> str:
     """An option as a message proposes it: for a spec, and as a flag."""
-    in_spec = f'"{value}"' if isinstance(value, str) else value
-    return f"{option} = {in_spec} (--{option.replace('_', '-')} {shlex.quote(str(value))})"
+    return f"{option} = {json.dumps(value, ensure_ascii=False)} ({shlex.join(as_flag(option, value))})"
+
+
+def as_flag(option: str, value: object) -> list[str]:
+    """The words that set an option on the command line."""
+    name = option.replace("_", "-")
+    if option in SWITCHES:
+        return [f"--{name}" if value else f"--no-{name}"]
+    return [f"--{name}", str(value)]

@@ -18,7 +18,7 @@ from sweep.messages.errors import InputError
 from sweep.tables import cache, limits
 from sweep.tables.formats import frames
 from sweep.tables.formats.delimited import open_text
-from sweep.tables.formats.several import open_several
+from sweep.tables.formats.several import file_labels, join_grids, with_label
 from sweep.tables.grid import Grid, listing
 from sweep.tables.ingest import ingest
 from sweep.tables.options import TableOptions
@@ -70,12 +70,8 @@ def _read_paths(paths: list[Path], options: TableOptions) -> Table | Log:
         twice = next(file for file in files if sum(file.samefile(other) for other in files) > 1)
         raise InputError(f"{twice} is named twice, so its rows would count twice. Name it once.")
 
-    def open_one(path: Path) -> Grid:
-        return _open_path(path, parts[path], options)
-
     def build(file: IO[bytes] | None = None) -> Table | Log:
-        grid = open_several(paths, open_one) if paths[1:] else open_one(paths[0])
-        grid.paths = list(map(str, paths))
+        grid = _open_paths(paths, parts, options)
         dataset = ingest(grid, options, file)
         if cache.stamp(files) != before:
             raise InputError(
@@ -88,6 +84,20 @@ def _read_paths(paths: list[Path], options: TableOptions) -> Table | Log:
     if size < cache.SMALLEST_FILE:
         return build()
     return cache.cached(paths, files, options, build)
+
+
+def _open_paths(paths: list[Path], parts: dict[Path, list[Path]], options: TableOptions) -> Grid:
+    grids = (_open_path(path, parts[path], options) for path in paths)
+    if options.arm == "file":
+        grids = (with_label(grid, "file", name) for grid, name in zip(grids, file_labels(paths), strict=True))
+    if len(paths) == 1:
+        grid = next(grids)
+    else:
+        grid = join_grids(grids, "Files that are read together need the same columns.")
+        grid.name += f" and {paths[1].name}" if len(paths) == 2 else f" and {len(paths) - 1:,} more"
+        grid.length = grid.length * sum(path.stat().st_size for path in paths) // paths[0].stat().st_size
+    grid.paths = list(map(str, paths))
+    return grid
 
 
 def _files_in(path: Path) -> list[Path]:

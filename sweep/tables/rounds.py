@@ -42,6 +42,8 @@ def complete(rounds: Rounds, policy: str, notices: list[str]) -> Iterator[RoundB
             first_gap = first_gap or rounds.locate(lines[row], arm)
             if policy == "fill":
                 values = _carry_forward(values, last)
+            elif policy == "zero":
+                values = np.where(absent, 0, values)
             last = values[-1]
             whole = ~np.isnan(values).any(axis=1)
             lines, values = lines[whole], values[whole]
@@ -58,7 +60,8 @@ def complete(rounds: Rounds, policy: str, notices: list[str]) -> Iterator[RoundB
     if first_gap and policy == "error":
         raise InputError(
             f"{first_gap}: a value is missing. That is so in {total - kept:,} of {counted(total, 'round')}. "
-            f"Add {setting('missing', 'drop')} or {setting('missing', 'fill')}. {choose}"
+            f"Add {setting('missing', 'drop')}, {setting('missing', 'fill')} or, if a gap means 0, "
+            f"{setting('missing', 'zero')}. {choose}"
         )
     if kept < 2 and first_gap:
         raise InputError(
@@ -71,7 +74,8 @@ def complete(rounds: Rounds, policy: str, notices: list[str]) -> Iterator[RoundB
         why = "for a missing value" if policy == "drop" else "at the start, before every arm had a value"
         notices.append(f"Dropped {total - kept:,} of {total:,} rounds {why}. Most were missing in {worst}.")
     if filled:
-        notices.append(f"Filled {counted(filled, 'missing value')} with the arm's last value.")
+        filling = "0" if policy == "zero" else "the arm's last value"
+        notices.append(f"Filled {counted(filled, 'missing value')} with {filling}.")
 
 
 def _carry_forward(values: np.ndarray, last: np.ndarray) -> np.ndarray:

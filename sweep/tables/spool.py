@@ -36,6 +36,12 @@ class Spool:
                 raise OSError("a cached table was cut short while in use")
         return block
 
+    def column(self, column: int) -> np.ndarray:
+        whole = np.empty(self.length)
+        for span in self.spans():
+            whole[span] = self[span][:, column]
+        return whole
+
     def write(self, start: int, block: np.ndarray) -> None:
         self.file.seek(8 * self.width * start)
         self.file.write(np.ascontiguousarray(block, dtype=np.float64).data)

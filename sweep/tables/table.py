@@ -1,8 +1,9 @@
 """A table or a log that has been read: its numbers, and an account of how they were got."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
+import polars as pl
 
 from sweep.tables.spool import BLOCK_VALUES, Spool
 from sweep.tables.values.scaling import Scaling
@@ -13,7 +14,7 @@ class Dataset:
     """A user's data as it was read: what a table and a log have in common."""
 
     name: str
-    form: str  # wide, long or log
+    form: str  # wide, long, classes or log
     arms: list[str]
     quantity: str | None  # what the numbers are called, such as "click" or "absolute error", if that is known
     scaling: Scaling  # between the file's own numbers and losses in [0, 1]
@@ -21,6 +22,12 @@ class Dataset:
     fingerprint: str  # of what is played: not of names, nor of how they were saved
     left_out: dict[str, str]  # column -> why it is not used
     notices: list[str]  # every assumption made
+    _: KW_ONLY
+    doubts: list[str] = field(default_factory=list)  # those notices that may make a conclusion wrong
+    # What was known before each round or row, in their order: columns of Float64 or String, with nulls.
+    context: pl.DataFrame | None = field(default=None, repr=False)
+    context_candidates: list[str] = field(default_factory=list)  # unused columns that might serve as context
+    shuffle: bool = False  # whether the rows are to be played in random orders
 
     @property
     def K(self) -> int:
@@ -65,6 +72,13 @@ class Log(Dataset):
     trials: np.ndarray | None = field(repr=False)  # how many decisions a row stands for: 1 or more
     times: np.ndarray | None = field(repr=False)  # keys that never fall, and are equal where the times are
     passed_over: int = 0  # decisions for the arms that `columns` leaves out
+    time_unit: float | None = None  # the seconds in a step of 1 in `times`; None if they only give an order
+    pending_times: np.ndarray | None = field(
+        default=None, repr=False
+    )  # of rows left out for having no outcome
+    users: np.ndarray | None = field(default=None, repr=False)  # 0, 1, ... in order of first appearance
+    user_column: str | None = None
+    is_learners: bool = False  # whether it has the columns of `Learner.log`
 
     @property
     def decisions(self) -> int:

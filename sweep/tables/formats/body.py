@@ -98,9 +98,10 @@ class Body:
             is_labelled = (keys == Kind.TEXT).any() and not re.search(r"\d", label)
             # An arm may be called "max", and a text of several lines may speak of a total.
             is_data = "\n" in label or (
-                self.options.arm is not None
+                (self.options.arm or self.options.classes) is not None
                 and any(label in other.cells for other in tail if other.line < row.line)
             )
+            is_note &= not (is_data and len(row.cells) == layout.fields)  # an arm with an empty outcome
             is_total = (
                 (re.search(_SUMMARY, label) and not is_data) or is_labelled or _sums_up(row, rows, layout)
             )
@@ -118,7 +119,7 @@ class Body:
             )
         lacks_only_the_trailing_separator = len(cells) == self.layout.filled and cells[-1].strip()
         if len(cells) < fields and not lacks_only_the_trailing_separator:
-            if self.options.missing == "error":
+            if not self.options.drops_rows:
                 raise InputError(
                     f"{problem}, so it is not known which column lacks its value. "
                     f"Correct it, or add {setting('missing', 'drop')}."

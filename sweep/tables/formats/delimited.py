@@ -79,8 +79,11 @@ def _find_separator(text: str, name: str) -> str:
     if declared := re.match(r'"?sep=(.)"?\n', text):  # a first line that Excel obeys
         return declared[1]
     lines = _on_single_lines(text[: text.find("\n", 2**19) + 1 or None]).split("\n", 300)[:300]
-    lines = [line for line in lines if re.search(r"\d|(?i:true|false)", line) and line[:2] != "# "][-100:]
+    every_line = [line for line in lines if line.strip() and line[:2] != "# "]
+    lines = [line for line in every_line if re.search(r"\d|(?i:true|false)", line)][-100:]
     fits = {separator: _fit(lines, separator, name) for separator in SEPARATORS.values()}
+    if not any(fit.even_rows for fit in fits.values()):  # nothing but words, or a single column
+        return next((mark for mark in "\t;|" if all(mark in line for line in every_line[-100:])), ",")
     # Commas and spaces also occur inside numbers, times and words. The other marks seldom do.
     rare = next((separator for separator in "\t;|" if fits[separator].even_rows), None)
     if rare == "\t" and fits[" "].even_rows == len(lines) > fits["\t"].even_rows:

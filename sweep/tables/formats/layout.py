@@ -15,7 +15,7 @@ from sweep.tables import limits
 from sweep.tables.grid import distinct_names
 from sweep.tables.options import TableOptions, setting
 from sweep.tables.values.cells import Kind, as_flags, kinds_of_rows
-from sweep.tables.values.names import names_an_index
+from sweep.tables.values.names import fold, names_an_index
 
 
 class Row(NamedTuple):
@@ -210,6 +210,8 @@ def find_layout(
     rows: list[Row], options: TableOptions, locate: Callable[[int], str], notices: list[str]
 ) -> RowLayout:
     below = [row for row in rows if row.line > (options.header or 0) and not row.is_comment()]
+    if options.classes is not None and below and not _has_numbers(below[1:]):
+        return _layout_of_words(rows, options, notices)
     preview = Preview(below, options, locate)
     first = preview.first_data_row()
     start = below[first].line
@@ -242,6 +244,22 @@ def find_layout(
     filled = max(preview.filled, *(column + 1 if name else 0 for column, name in enumerate(names)))
     names = distinct_names(names, notices)
     return RowLayout(names, start, preview.fields, filled, preview.numeric, preview.keys, repeatable)
+
+
+def _has_numbers(rows: list[Row]) -> bool:
+    """Whether most rows have a number."""
+    kinds = kinds_of_rows([row.cells for row in rows], max((len(row.cells) for row in rows), default=0))
+    return 2 * int((kinds == Kind.NUMBER).any(axis=1).sum()) > len(rows)
+
+
+def _layout_of_words(rows: list[Row], options: TableOptions, notices: list[str]) -> RowLayout:
+    """Labelled data may have no numbers to find its rows by. Its header is the row that names the classes."""
+    naming = (row.line for row in rows if fold(str(options.classes)) in map(fold, row.cells))
+    line = next(naming, 0) if options.header is None else options.header
+    header = next((row.cells for row in rows if row.line == line), None)
+    fields = len(header or rows[0].cells)
+    names, none = distinct_names(header or [""] * fields, notices), np.zeros(fields, dtype=bool)
+    return RowLayout(names, line + 1, fields, fields, none, none, header)
 
 
 def _uncommented(row: Row, fields: int) -> Row:

@@ -1,7 +1,10 @@
-"""Several files with the same columns, as one grid."""
+"""Several files or sheets with the same columns, as one grid."""
 
-from collections.abc import Callable, Iterator
+import dataclasses
+from collections.abc import Iterator
 from pathlib import Path
+
+import polars as pl
 
 from sweep.messages.errors import InputError
 from sweep.tables.grid import Chunk, Grid, listing, placeholder
@@ -10,33 +13,52 @@ from sweep.tables.values.names import fold
 LINES_PER_FILE = 2**36  # more than any file has, so that one number tells both the file and the line
 
 
-def open_several(paths: list[Path], open_one: Callable[[Path], Grid]) -> Grid:
-    """The files one after another. Each is opened when its turn comes, and may have a format of its own."""
-    first = open_one(paths[0])
+def join_grids(grids: Iterator[Grid], remedy: str) -> Grid:
+    """The grids one after another. Each is opened when its turn comes. `remedy` is for unlike columns."""
+    first = next(grids)
     locators = [first.locate]
     notices: list[str] = []
 
     def chunks() -> Iterator[Chunk]:
-        for position, path in enumerate(paths):
-            grid = open_one(path) if position else first
-            locators[position:] = [grid.locate]
-            order = _order(grid, first)
+        grid: Grid | None = first
+        while grid is not None:
+            order, offset = _order(grid, first, remedy), (len(locators) - 1) * LINES_PER_FILE
             for lines, columns in grid.chunks:
-                yield Chunk(lines + position * LINES_PER_FILE, [columns[column] for column in order])
+                yield Chunk(lines + offset, [columns[column] for column in order])
             notices.extend(f"In {grid.name}: {notice}" for notice in grid.notices)
+            if grid := next(grids, None):
+                locators.append(grid.locate)
 
     def locate(line: int) -> str:
         return locators[line // LINES_PER_FILE](line % LINES_PER_FILE)
 
-    others = paths[1].name if len(paths) == 2 else f"{len(paths) - 1:,} more"
-    grid = Grid(f"{first.name} and {others}", first.names, chunks(), locate, notices, first.separator)
-    if first.length:
-        grid.length = first.length * sum(path.stat().st_size for path in paths) // paths[0].stat().st_size
-    return grid
+    return dataclasses.replace(first, chunks=chunks(), locate=locate, notices=notices, is_joined=True)
 
 
-def _order(grid: Grid, first: Grid) -> list[int]:
-    """Where each of the first file's columns is in this one."""
+def with_label(grid: Grid, name: str, label: str) -> Grid:
+    """The grid with one more column, which holds `label` in every row. A column of that name wins."""
+    if fold(name) in map(fold, grid.names):
+        return grid
+    chunks = (
+        Chunk(lines, [*columns, pl.repeat(label, len(lines), eager=True)]) for lines, columns in grid.chunks
+    )
+    return dataclasses.replace(grid, names=[*grid.names, name], chunks=chunks, all_arms=False)
+
+
+def file_labels(paths: list[Path]) -> list[str]:
+    """A name for each file: its own with no extension, or as much of its path as tells them all apart."""
+    whole = [path.absolute() for path in paths]
+    stems = [
+        Path(path.stem if path.suffix in (".gz", ".bz2", ".xz", ".zip") else path).stem for path in whole
+    ]
+    for labels in (stems, [path.parent.name for path in whole], [path.name for path in whole]):
+        if len(set(map(fold, labels))) == len(paths):
+            return labels
+    return list(map(str, paths))
+
+
+def _order(grid: Grid, first: Grid, remedy: str) -> list[int]:
+    """Where each of the first grid's columns is in this one."""
     if grid.names == first.names:
         return list(range(len(grid.names)))
     places = {fold(name): column for column, name in enumerate(grid.names)}
@@ -46,8 +68,5 @@ def _order(grid: Grid, first: Grid) -> list[int]:
         name for at, name in enumerate(grid.names) if fold(name) not in wanted and name != placeholder(at)
     ]
     if odd := [name for name in first.names if fold(name) not in places] + extra:
-        raise InputError(
-            f"{grid.name} and {first.name} differ in the columns {listing(odd)}. "
-            "Files that are read together need the same columns."
-        )
+        raise InputError(f"{grid.name} and {first.name} differ in the columns {listing(odd)}. {remedy}")
     return [places[name] for name in wanted]

@@ -1,5 +1,6 @@
 """A sheet of a workbook, read by the same rules as rows of text."""
 
+import dataclasses
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,34 +13,45 @@ from sweep.messages.errors import InputError, suggest
 from sweep.tables import limits
 from sweep.tables.formats.body import Body
 from sweep.tables.formats.layout import Row, find_layout, head_of
+from sweep.tables.formats.several import join_grids, with_label
 from sweep.tables.grid import Grid, listing
 from sweep.tables.options import TableOptions, setting
 from sweep.tables.values.cells import Kind, kinds_of_rows
-from sweep.tables.values.names import fold
+from sweep.tables.values.names import fits, fold
 
 
 def open_workbook(path: Path, options: TableOptions) -> Grid:
+    """The chosen sheet or, with `arm = "sheet"`, every sheet that has a table."""
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
         limits.check(path.name, size, limits.WORKBOOK_BYTES, "unpacked bytes", "Save the sheet as CSV.")
-    notices: list[str] = []
     try:
         book = fastexcel.read_excel(
             path if path.suffix.lower() in (".xlsx", ".xls", ".ods") else path.read_bytes()
         )
-        sheet = _choose_sheet(book, path.name, options.sheet, notices)
-        texts, numbers, flags = (
-            book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
-            for dtype in ("string", "float", "boolean")
-        )
-        cells = texts.to_polars().fill_null("")
-        real = _real_numbers(cells, numbers.to_polars(), flags.to_polars())
+        notices: list[str] = []
+        sheets = _choose_sheets(book, path.name, options, notices)
+        grids = [_open_sheet(book, path, sheet, options) for sheet in sheets]
     except fastexcel.FastExcelError as error:
         cause = str(error).splitlines()[0]
-        raise InputError(
-            f"{path.name}: not a readable workbook ({cause}). If it is an archive, unpack it first."
-        ) from None
+        raise InputError(f"{path.name}: not a readable workbook ({cause}). Save it as xlsx or CSV.") from None
+    if options.arm == "sheet":
+        grids = [with_label(grid, "sheet", sheet) for grid, sheet in zip(grids, sheets, strict=True)]
+    remedy = "Name the sheets that are arms with columns (--columns)."
+    grid = join_grids(iter(grids), remedy) if grids[1:] else grids[0]
+    grid.notices[:0] = notices
+    return dataclasses.replace(grid, name=path.name)
+
+
+def _open_sheet(book: fastexcel.ExcelReader, path: Path, sheet: str, options: TableOptions) -> Grid:
+    texts, numbers, flags = (
+        book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
+        for dtype in ("string", "float", "boolean")
+    )
+    cells = texts.to_polars().fill_null("")
+    real = _real_numbers(cells, numbers.to_polars(), flags.to_polars())
+    notices: list[str] = []
 
     def locate(row: int) -> str:
         return f"{path.name}, sheet {sheet!r}, row {row}"
@@ -52,32 +64,45 @@ def open_workbook(path: Path, options: TableOptions) -> Grid:
     data = [row for row in rows if row.line >= layout.start]
     chunk = Body(layout, options, locate, notices).chunk(data, is_last=True)
     first_column = texts.selected_columns[0].absolute_index + 1
-    return Grid(path.name, layout.names, iter([chunk]), locate, notices, first_column=first_column)
+    name = f"{path.name}, sheet {sheet!r}"
+    return Grid(name, layout.names, iter([chunk]), locate, notices, first_column=first_column)
 
 
-def _choose_sheet(book: fastexcel.ExcelReader, name: str, wanted: str | None, notices: list[str]) -> str:
-    sheets = book.sheet_names
+def _choose_sheets(
+    book: fastexcel.ExcelReader, name: str, options: TableOptions, notices: list[str]
+) -> list[str]:
+    sheets, wanted = book.sheet_names, options.sheet
     if wanted is not None:
         if found := [sheet for sheet in sheets if fold(sheet) == fold(wanted)]:
-            return wanted if wanted in found else found[0]
+            return [wanted] if wanted in found else found[:1]
         raise InputError(f"{name}: there is no sheet {wanted!r}. {suggest(wanted, sheets)}")
     if len(sheets) == 1:
-        return sheets[0]
-    tables = [sheet for sheet in sheets if _has_table(book, sheet)]
+        return sheets
+    are_arms = options.arm == "sheet"
+    patterns = [part for entry in options.columns for part in (entry, *entry.split(","))] * are_arms
+    tables = [sheet for sheet in sheets if any(fits(pattern, sheet) for pattern in patterns)]
+    tables = tables or [sheet for sheet in sheets if _has_table(book, sheet, least=1 if are_arms else 2)]
+    if are_arms and tables:
+        if others := [sheet for sheet in sheets if sheet not in tables]:
+            notices.append(f"These sheets were not read: {listing(others)}.")
+        return tables
     if len(tables) != 1:
         found = tables or sheets
         raise InputError(
             f"{name}: {'several sheets have' if tables else 'no sheet seems to have'} a table: "
             f"{listing(found, 20)}. Choose one, as in {setting('sheet', found[0])}."
+            + f" If each is an arm's log, add {setting('arm', 'sheet')} and value (--value)."
+            * bool(tables)
         )
     notices.append(f"Read sheet {tables[0]!r}, the only one with a table.")
-    return tables[0]
+    return tables
 
 
-def _has_table(book: fastexcel.ExcelReader, sheet: str) -> bool:
+def _has_table(book: fastexcel.ExcelReader, sheet: str, least: int) -> bool:
+    """Whether the sheet has at least that many columns, and that many numbers in one of them."""
     frame = book.load_sheet(sheet, header_row=None, n_rows=200, dtypes="string").to_polars().fill_null("")
     numbers = kinds_of_rows(frame.rows(), frame.width) == Kind.NUMBER
-    return bool((numbers.sum(axis=0) >= 2).any() and frame.width > 1)
+    return bool((numbers.sum(axis=0) >= least).any() and frame.width >= least)
 
 
 def _real_numbers(texts: pl.DataFrame, numbers: pl.DataFrame, flags: pl.DataFrame) -> list[pl.Series]:

@@ -1,4 +1,4 @@
-"""The rows of a log, checked and put in order."""
+"""The rows of a log, checked: none lacks a number, and each number can be what its column says."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,11 +8,9 @@ import numpy as np
 from sweep.messages.errors import InputError
 from sweep.messages.labels import counted
 from sweep.tables import limits
-from sweep.tables.grid import listing
 from sweep.tables.options import setting
 from sweep.tables.shapes.scan import Scan
 from sweep.tables.shapes.signs import is_learners_log
-from sweep.tables.values.times import direction
 
 
 @dataclass(frozen=True)
@@ -41,10 +39,15 @@ class Decisions:
         return self if kept.all() else self.at(kept)
 
 
-def usable_decisions(scan: Scan) -> Decisions:
+def usable_decisions(scan: Scan) -> tuple[Decisions, Decisions]:
+    """The rows that hold decisions with outcomes, and those that were left out for want of an outcome."""
     rows = _load(scan)
     if rows.trials is not None:
         rows = _without_empty_counts(scan, rows, rows.trials)
+    if scan.options.missing == "zero" and (absent := np.isnan(rows.values)).any():
+        rows.values[absent] = 0
+        scan.grid.notices.append(f"Took {counted(int(absent.sum()), 'empty outcome')} as 0.")
+    pending = rows.at(np.isnan(rows.values))
     if is_learners_log(scan.grid.names):
         rows = _without_pending(scan, rows)
     rows = _complete(scan, rows)
@@ -59,7 +62,7 @@ def usable_decisions(scan: Scan) -> Decisions:
         )
     if rows.trials is not None:
         rows = _with_whole_trials(scan, rows, rows.trials)
-    return rows
+    return rows, pending
 
 
 def _load(scan: Scan) -> Decisions:
@@ -112,12 +115,19 @@ def _complete(scan: Scan, rows: Decisions) -> Decisions:
         return rows
     row, share = int(has_gap.argmax()), f"{has_gap.sum():,} of {counted(len(has_gap), 'row')}"
     if scan.options.missing != "drop":
-        column = scan.choice.values[absent[:, row].argmax()]
+        part = absent[:, row].argmax()
+        drop = setting("missing", "drop")
+        cure = f"If a gap means 0, add {setting('missing', 'zero')}. If it means unknown, add {drop}."
         raise InputError(
-            f"{scan.grid.cell(rows.lines[row], column)}: a value is missing. That is so in {share}, and a "
-            f"log's gaps cannot be filled. If a gap means 0, write 0. Else add {setting('missing', 'drop')}."
+            f"{scan.grid.cell(rows.lines[row], scan.choice.values[part])}: a value is missing. That is so in "
+            f"{share}, and a log's gaps cannot be filled. {f'Correct it, or add {drop}.' if part else cure}"
         )
     scan.grid.notices.append(f"Dropped {share} for a missing value.")
+    if not (rows.values == 0).any() and absent[0].mean() > 0.05:
+        scan.grid.doubt(
+            "No outcome is 0, and many are empty. If a gap means 0, dropping it flatters its arm: "
+            f"use {setting('missing', 'zero')}."
+        )
     return rows.where(~has_gap)
 
 
@@ -132,12 +142,12 @@ def _with_whole_trials(scan: Scan, rows: Decisions, trials: np.ndarray) -> Decis
             "the number of clicks. Name that column (--value), or leave out trials."
         )
     if (rows.values % 1).any() and np.abs(rows.values).max() <= 1:
-        grid.notices.append(
+        grid.doubt(
             f"{grid.names[value]!r} looks like a rate, but was read as the total over "
             f"{grid.names[column]!r}. If it is a rate, name a column of totals (--value)."
         )
     elif not (rows.values % 1).any() and (excess := rows.values > trials).any():
-        grid.notices.append(
+        grid.doubt(
             f"{grid.names[value]!r} is more than {grid.names[column]!r} in "
             f"{counted(int(excess.sum()), 'row')}, from {grid.locate(int(rows.lines[excess.argmax()]))}. "
             "If it counts successes, check those rows, and that the two columns are not swapped."
@@ -154,41 +164,3 @@ def _refuse(
             f"{scan.grid.cell(lines[row], column)}: this is {numbers[row]:.10g}, but {rule}. "
             f"Correct it, or name another column (--{option})."
         )
-
-
-def in_order(scan: Scan, rows: Decisions, K: int) -> tuple[Decisions, np.ndarray | None]:
-    """The rows oldest first, and one key for the time of each."""
-    grid, keys = scan.grid, rows.keys
-    if keys is None:
-        if scan.options.time is None:
-            grid.notices.append("No column was taken for a time, so the rows are in file order.")
-        return rows, None
-    names = [grid.names[column] for column in scan.choice.time]
-    way = direction([keys])
-    if way != 1 and not scan.choice.is_time_certain:
-        steady = [part for part in keys.T if part[0] < part[-1] and direction([part[:, None]]) == 1]
-        if not steady:
-            raise InputError(
-                f"{grid.name}: the rows are in order by none of {listing(names)}. Name the time of a "
-                f"decision, as in {setting('time', names[0])} or {setting('time', ','.join(names))}, "
-                f"or keep the file's order with {setting('time', 'none')}."
-            )
-        return rows, np.ascontiguousarray(steady[0])
-    # Small numbers in disorder may be a duration, or the hour of the day. Arm by arm, a time
-    # falls less often.
-    if not way and scan.options.time is None and keys.max() < 1e6 and (np.diff(keys[:, 0]) < 0).sum() >= K:
-        grid.notices.append(
-            f"The rows are in file order. If {names[0]!r} is the time of each decision, "
-            f"add {setting('time', names[0])}."
-        )
-        return rows, None
-    if way != 1:
-        rows = rows.at(np.arange(len(keys))[::-1] if way else np.lexsort(keys.T[::-1]))
-        keep = f" To keep the file's order, add {setting('time', 'none')}." * (scan.options.time is None)
-        grid.notices.append(
-            f"The rows were {'reversed' if way else 'sorted'}, to be oldest first by {listing(names)}.{keep}"
-        )
-    assert rows.keys is not None
-    if len(names) == 1:
-        return rows, rows.keys[:, 0]
-    return rows, np.cumsum(np.diff(rows.keys, axis=0, prepend=rows.keys[:1]).any(axis=1), dtype=np.float64)

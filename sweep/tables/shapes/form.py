@@ -40,12 +40,14 @@ class _Census(NamedTuple):
         return self.has_clash and self.rows > 1.25 * self.places and not self.is_balanced
 
     def makes_a_table(self, missing: str) -> bool:
-        least = {"error": self.times, "drop": 2, "fill": 0}[missing]
+        least = {"drop": 2, "fill": 0}.get(missing, self.times)
         return not self.has_clash and self.whole_times >= least
 
 
 def form_of(scan: Scan) -> str:
     grid, options = scan.grid, scan.options
+    if options.classes is not None:
+        return "classes"
     if options.arm is None:
         return "wide"
     if scan.is_surely_a_log:
@@ -81,6 +83,8 @@ def form_of(scan: Scan) -> str:
 
 def _census(scan: Scan) -> _Census:
     rows = _sample(scan)
+    if scan.options.missing == "zero":
+        rows = rows.with_columns(pl.col("value").fill_nan(0))
     places = rows.group_by("time", "arm").agg(
         pl.len(), values=pl.col("value").n_unique(), is_known=pl.col("value").is_not_nan().any()
     )

@@ -2,8 +2,6 @@
 
 import dataclasses
 import hashlib
-import re
-from collections import defaultdict
 
 import numpy as np
 
@@ -13,11 +11,14 @@ from sweep.tables import limits
 from sweep.tables.grid import listing
 from sweep.tables.options import setting
 from sweep.tables.rounds import RoundBlock, Rounds
-from sweep.tables.shapes.columns import select
-from sweep.tables.shapes.decisions import Decisions, in_order, usable_decisions
+from sweep.tables.shapes.arms import arms_of
+from sweep.tables.shapes.context import fingerprint_with, refuse_copies
+from sweep.tables.shapes.cumulative import last_totals, without_running_totals
+from sweep.tables.shapes.decisions import Decisions, usable_decisions
+from sweep.tables.shapes.order import clock_of, in_order
 from sweep.tables.shapes.roles import Role, names_a_total
 from sweep.tables.shapes.scan import Scan
-from sweep.tables.shapes.signs import propensity_column, trials_column
+from sweep.tables.shapes.signs import is_learners_log, propensity_column, trials_column
 from sweep.tables.table import Log
 from sweep.tables.values.cells import MISSING_WORDS
 from sweep.tables.values.names import fold
@@ -27,23 +28,33 @@ from sweep.tables.values.scaling import Extent, Scaling
 def log_of(scan: Scan) -> Log:
     grid, choice = scan.grid, scan.choice
     limits.check_log(grid.name, len(scan.labels))
-    every = usable_decisions(scan)
-    arms, positions = _arms(scan, np.bincount(every.codes, every.trials, len(scan.arm_codes)))
-    rows = every.where(positions[every.codes] >= 0)
-    passed_over = every.count - rows.count
+    every, pending = usable_decisions(scan)
+    arms, positions = arms_of(scan, np.bincount(every.codes, every.trials, len(scan.arm_codes)))
+    is_kept = positions[every.codes] >= 0
+    rows, others = every.where(is_kept), every.at(~is_kept)
     del every
     if rows.count < 2:
         raise InputError(f"{grid.name}: a log needs two outcomes or more, and this has {rows.count}.")
-    rows, times = in_order(scan, rows, len(arms))
-    chosen = positions[rows.codes]
+    rows, ordering = in_order(scan, rows, len(arms))
+    rows, were_totals = without_running_totals(scan, rows, positions)
+    passed_over = last_totals(others) if were_totals else others.count
+    clock = clock_of(scan, rows, ordering, pending)
+    chosen, times = positions[rows.codes], clock.times
     scaling = _scaling(scan, rows)
+    user_column, users = (
+        scan.users.find(scan.rows_at(rows.lines), chosen) if scan.users.columns else (None, None)
+    )
+    context = scan.context.frame(scan.rows_at(rows.lines)) if scan.context.columns else None
+    if context is not None:
+        refuse_copies(grid.name, context, rows.outcomes, chosen)
 
     assert choice.arm is not None
-    used = [choice.arm, *choice.values, *(() if times is None else choice.time)]
+    used = [choice.arm, *choice.values, *(choice.time[part] for part in ordering)]
+    used += [] if user_column is None else [user_column]
     left_out = dataclasses.replace(choice, time=[]).left_out(grid, used)
-    if others := [name for name, position in zip(scan.arm_codes, positions, strict=True) if position < 0]:
-        grid.notices.append(f"Passed over {counted(passed_over, 'decision')} for {listing(others)}.")
-    _comment(scan, arms, chosen, rows)
+    if names := [name for name, position in zip(scan.arm_codes, positions, strict=True) if position < 0]:
+        grid.notices.append(f"Passed over {counted(passed_over, 'decision')} for {listing(names)}.")
+    _comment(scan, arms, chosen, rows, is_timed=times is not None)
 
     digest = hashlib.sha256(f"log of {len(chosen)} x {len(arms)}\n".encode())
     ties = None if times is None else np.diff(times) == 0
@@ -56,59 +67,25 @@ def log_of(scan: Scan) -> Log:
         quantity=scan.quantity,
         scaling=scaling,
         is_direction_given=scan.options.is_direction_given,
-        fingerprint=digest.hexdigest(),
+        fingerprint=fingerprint_with(digest.hexdigest(), context, scan.options.shuffle),
         left_out=left_out,
         notices=grid.notices,
+        doubts=grid.doubts,
+        context=context,
+        context_candidates=scan.context.candidates(left_out),
+        shuffle=scan.options.shuffle,
         chosen=chosen,
         values=rows.values,
         propensities=rows.propensities,
         trials=rows.trials,
         times=times,
+        time_unit=clock.unit,
+        pending_times=clock.pending,
+        users=users,
+        user_column=None if user_column is None else grid.names[user_column],
+        is_learners=is_learners_log(grid.names),
         passed_over=passed_over if scan.options.columns else 0,
     )
-
-
-def _arms(scan: Scan, counts: np.ndarray) -> tuple[list[str], np.ndarray]:
-    """The arms, and for each name in the file the position of its arm, or -1."""
-    grid, names = scan.grid, list(scan.arm_codes)
-    spellings = defaultdict(list)
-    for code, name in enumerate(names):
-        # A name that `columns` gives exactly stays apart, if its twin is given too.
-        has_twin = (
-            name in scan.options.columns and sum(fold(name) == fold(n) for n in scan.options.columns) > 1
-        )
-        spellings[name if has_twin else _plain(name), has_twin].append(code)
-    usual = np.arange(len(names))
-    for codes in (codes for codes in spellings.values() if len(codes) > 1):
-        usual[codes] = max(codes, key=counts.__getitem__)
-        grid.notices.append(f"{listing([names[code] for code in codes])} were taken as one arm.")
-    chosen = sorted(set(usual[counts > 0].tolist()), key=lambda code: _natural(names[code]))
-    if scan.options.columns:
-        picked = usual[select(scan.options.columns, names, chosen, grid)[0]].tolist()
-        chosen = [code for code in dict.fromkeys(picked) if code in chosen]
-    else:
-        chosen = [
-            code for code in chosen if not _is_total(names[code], counts[code] / counts.sum(), len(chosen))
-        ]
-    limits.check_arms(grid.name, len(chosen))
-    positions = np.full(len(names), -1, dtype=np.int32)
-    positions[chosen] = range(len(chosen))
-    return [names[code] for code in chosen], positions[usual]
-
-
-def _is_total(name: str, share: float, arms: int) -> bool:
-    """Whether these rows only add up the other arms': they then hold half of all the decisions."""
-    return arms > 2 and share == 0.5 and names_a_total(name)
-
-
-def _plain(name: str) -> str:
-    """A name without case, spacing, a full stop, or the .0 that a whole number gains beside gaps."""
-    return re.sub(r"^(\d+)\.0$", r"\1", fold(name)).removesuffix(".")
-
-
-def _natural(name: str) -> tuple[str, str]:
-    """Sorts 2 before 10."""
-    return re.sub(r"(?<![\d.])\d+", lambda digits: digits[0].zfill(20), fold(name)), name
 
 
 def _scaling(scan: Scan, rows: Decisions) -> Scaling:
@@ -119,26 +96,23 @@ def _scaling(scan: Scan, rows: Decisions) -> Scaling:
     return extent.scaling(grid.notices)
 
 
-def _comment(scan: Scan, arms: list[str], chosen: np.ndarray, rows: Decisions) -> None:
+def _comment(scan: Scan, arms: list[str], chosen: np.ndarray, rows: Decisions, is_timed: bool) -> None:
     """Point out what may make this reading the wrong one."""
     grid, options = scan.grid, scan.options
     spare = [column for column in scan.choice.having(Role.NUMBERS) if column not in scan.choice.numbers]
     if options.propensity is None and (column := propensity_column(grid.names, scan.head, spare)) is not None:
-        grid.notices.append(
+        grid.doubt(
             f"If {grid.names[column]!r} is the chance that each arm had of being chosen, "
             f"add {setting('propensity', grid.names[column])}."
         )
     could_be_counts = options.trials is None and rows.values.max() > 1
     if could_be_counts and (column := trials_column(grid.names, spare)) is not None:
-        grid.notices.append(
+        grid.doubt(
             "Each row was read as one decision. If it stands for many, "
             f"add {setting('trials', grid.names[column])}."
         )
-    if (
-        rows.trials is None
-        and np.count_nonzero(np.diff(chosen)) == len(arms) - 1
-        and 1 < len(arms) < len(chosen)
-    ):
+    is_by_arm = np.count_nonzero(np.diff(chosen)) == len(arms) - 1 and 1 < len(arms) < len(chosen)
+    if is_by_arm and rows.trials is None and not is_timed:
         grid.notices.append(
             "Each arm's rows come all together. Unless the arms were tried one after another, "
             "the file is not in the order of its decisions: name their time (--time)."
@@ -146,7 +120,7 @@ def _comment(scan: Scan, arms: list[str], chosen: np.ndarray, rows: Decisions) -
     if odd := [arm for arm in arms if names_a_total(arm) or fold(arm) in MISSING_WORDS] * (
         not options.columns
     ):
-        grid.notices.append(
+        grid.doubt(
             f"Played as an arm, though it may stand for a total or a gap: {listing(odd)}. "
             "If so, name the real arms with columns (--columns)."
         )

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+import polars as pl
 
 from sweep.messages.errors import InputError
 from sweep.messages.labels import counted
@@ -44,6 +45,18 @@ def long_rounds(scan: Scan) -> Rounds:
 
     advice = f"If each row is one decision, add {setting('form', 'log')} instead."
     return Rounds(grid.name, arms, left_out, blocks, locate, advice)
+
+
+def check_shared_context(scan: Scan) -> None:
+    """Refuse a column of context that differs among the rows of one round."""
+    context = scan.context.frame(np.arange(len(scan.labels)))
+    times = pl.DataFrame(scan.keys(scan.labels[:]), orient="row")
+    for cells in () if context is None else context:
+        if times.with_columns(context=cells).n_unique() > times.n_unique():
+            raise InputError(
+                f"{scan.grid.name}: context has {cells.name!r}, which differs among the rows of one time, "
+                f"and a round has one context. If each row is one decision, add {setting('form', 'log')}."
+            )
 
 
 def _times(scan: Scan, labels: np.ndarray) -> np.ndarray:

@@ -9,11 +9,13 @@ import polars as pl
 from sweep.messages.errors import InputError
 from sweep.messages.labels import counted
 from sweep.tables import limits
-from sweep.tables.grid import Chunk, Grid
+from sweep.tables.grid import Chunk, Grid, joined
 from sweep.tables.options import TableOptions, setting
-from sweep.tables.shapes.columns import Choice, choose, roles_in
+from sweep.tables.shapes.columns import Choice, choose, context_in, roles_in
+from sweep.tables.shapes.context import ContextReader
 from sweep.tables.shapes.roles import Role
 from sweep.tables.shapes.signs import find_signs, with_log_columns
+from sweep.tables.shapes.users import UserReader
 from sweep.tables.spool import Spool
 from sweep.tables.values.cells import Kind, as_flags, is_yes_or_no, kinds
 from sweep.tables.values.numbers import NumberReader
@@ -49,7 +51,7 @@ class LabelReader:
         absent = np.isnan(labels)
         if not absent.any():
             return slice(None)
-        if self.options.missing == "error":
+        if not self.options.drops_rows:
             row, part = np.argwhere(absent)[0]
             arm = [] if self.choice.arm is None else [self.choice.arm]
             column = [*arm, *np.repeat(self.choice.time, 2)][part - 1]
@@ -68,7 +70,8 @@ class LabelReader:
         names = names.cast(pl.String).str.strip_chars().replace("", None)
         for name in names.drop_nulls().unique(maintain_order=True):
             self.arm_codes.setdefault(name, len(self.arm_codes))
-        limits.check(self.grid.name, len(self.arm_codes), limits.COLUMNS, "arms", "Is arm the right column?")
+        remedy = f"Is {'classes' if self.options.classes else 'arm'} the right column?"
+        limits.check(self.grid.name, len(self.arm_codes), limits.COLUMNS, "arms", remedy)
         return names.replace_strict(self.arm_codes, default=None, return_dtype=pl.Float64).to_numpy()
 
 
@@ -86,7 +89,8 @@ class Scan:
         self.grid = grid
         self.head, chunks = _peek(grid)
         roles = roles_in(grid, self.head, options)
-        self.signs = find_signs(grid, self.head, roles) if options.arm is None and not grid.all_arms else None
+        could_be_a_log = options.arm is None and options.classes is None and not grid.all_arms
+        self.signs = find_signs(grid, self.head, roles, context_in(grid, options)) if could_be_a_log else None
         self.options = options = with_log_columns(grid, self.signs, options)
         self.choice: Choice = choose(grid, self.head, roles, options)
         columns = self.choice.numbers
@@ -94,12 +98,15 @@ class Scan:
         self.numbers = NumberReader(grid, columns, options)
         self.label_reader = LabelReader(grid, self.choice, options)
         self.times, self.arm_codes = self.label_reader.times, self.label_reader.arm_codes
-        self.says_yes_or_no = self.choice.arm is not None and is_yes_or_no(self.head.columns[columns[0]])
+        self.says_yes_or_no = options.arm is not None and is_yes_or_no(self.head.columns[columns[0]])
         self.has_numbers = np.zeros(len(columns), dtype=bool)
         self.strays: dict[int, InputError] = {}  # by position, in columns with no number so far
         self.values = Spool(max(len(self.choice.values), 1))
         self.labels = Spool(self.label_reader.width)
-        if self.choice.values:
+        self.context = ContextReader(grid, self.head, self.choice, options)
+        self.users = UserReader(grid, self.head, self.choice, options)
+        self.segments = Spool(1)  # which rows agree in all their other labels; only for counts
+        if self.choice.values or options.classes is not None:
             for chunk in chunks:
                 self._add(chunk)
         for reader in self.times:
@@ -112,19 +119,31 @@ class Scan:
     @property
     def is_surely_a_log(self) -> bool:
         is_open = self.options.arm is not None and self.options.form is None
-        return self.options.is_for_a_log or (is_open and (not self.times or len(self.grid.paths) > 1))
+        return self.options.is_for_a_log or (is_open and (not self.times or self.grid.is_joined))
 
     @property
     def quantity(self) -> str | None:
         """What the values are called."""
         if self.choice.target is not None:
             return f"{self.options.error} error"
-        return None if self.choice.arm is None else self.grid.names[self.choice.values[0]]
+        return None if self.options.arm is None else self.grid.names[self.choice.values[0]]
 
     def keys(self, labels: np.ndarray) -> np.ndarray:
         """The times of some rows of `labels`, with a column per time column."""
         parts = np.hsplit(labels[:, -2 * len(self.times) :], len(self.times))
         return np.column_stack([reader.keys(part) for reader, part in zip(self.times, parts, strict=True)])
+
+    def rows_at(self, lines: np.ndarray) -> np.ndarray:
+        """The positions in `labels` of the rows on these lines."""
+        return np.searchsorted(self.labels.column(0), lines)
+
+    def _segments(self, chunk: Chunk) -> np.ndarray:
+        labels = {
+            str(column): chunk.columns[column].cast(pl.String)
+            for column in self.choice.having(Role.TEXT)
+            if column not in (self.choice.arm, *self.choice.time)
+        }
+        return (pl.DataFrame(labels).hash_rows() % 2**53).to_numpy() if labels else np.zeros(len(chunk.lines))
 
     def _add(self, chunk: Chunk) -> None:
         if self.says_yes_or_no:
@@ -141,7 +160,12 @@ class Scan:
         labels = self.label_reader.read(chunk)
         placed = self.label_reader.placed(labels)
         self.labels.append(labels[placed])
-        self.values.append(values.T[placed])
+        # A labelled row's one number is the code of its class.
+        self.values.append(values.T[placed] if self.options.classes is None else labels[placed, 1:2])
+        self.context.add(chunk, placed)
+        self.users.add(chunk, placed)
+        if self.options.trials is not None:
+            self.segments.append(self._segments(chunk)[placed, None])
         limits.check_values(self.grid.name, len(self.values) * self.values.width)
         self._check_length(labels)
 
@@ -188,7 +212,8 @@ class Scan:
         """Refuse a column that begins with words and goes on with numbers: an arm that came late."""
         for column, role in enumerate(self.choice.roles):
             cells = chunk.columns[column].tail(100)
-            if role is Role.TEXT and len(cells) == 100 and (kinds(cells) == Kind.NUMBER).all():
+            is_text = role is Role.TEXT and column not in self.choice.context
+            if is_text and len(cells) == 100 and (kinds(cells) == Kind.NUMBER).all():
                 words = self.head.columns[column]
                 row = int((kinds(words, self.options.na) == Kind.TEXT).argmax())
                 complaint = self.numbers.complaint(words[row], -1)
@@ -206,12 +231,6 @@ def _peek(grid: Grid) -> tuple[Chunk, Iterator[Chunk]]:
             break
     if not taken or not grid.names:
         raise InputError(f"{grid.name}: the table has no rows.")
-    columns = [_joined(parts)[:wanted] for parts in zip(*(chunk.columns for chunk in taken), strict=True)]
+    columns = [joined(parts)[:wanted] for parts in zip(*(chunk.columns for chunk in taken), strict=True)]
     lines = np.concatenate([chunk.lines[:wanted] for chunk in taken])[:wanted]
     return Chunk(lines, columns), itertools.chain(taken, chunks)
-
-
-def _joined(parts: tuple[pl.Series, ...]) -> pl.Series:
-    """One column from its parts, whose types differ if shards were saved differently."""
-    is_uniform = len({part.dtype for part in parts}) == 1
-    return pl.concat(parts if is_uniform else [part.cast(pl.String) for part in parts])

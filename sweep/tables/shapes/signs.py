@@ -8,7 +8,7 @@ import polars as pl
 
 from sweep.messages.errors import InputError
 from sweep.tables.grid import Chunk, Grid, listing
-from sweep.tables.options import TableOptions, setting
+from sweep.tables.options import TableOptions, as_flag, setting
 from sweep.tables.shapes.roles import Role
 from sweep.tables.values.cells import is_yes_or_no
 from sweep.tables.values.names import fold, tokens_of, word_set
@@ -59,7 +59,7 @@ class Signs:
         words = ["sweep", "inspect", *grid.paths]
         for name, value in chosen.items():
             for entry in value if isinstance(value, list) else [value]:
-                words += [f"--{name.replace('_', '-')}", str(entry)]
+                words += as_flag(name, entry)
         return shlex.join(words)
 
     def advice(self, grid: Grid, options: TableOptions) -> str:
@@ -70,20 +70,23 @@ class Signs:
 
 
 def is_learners_log(names: list[str]) -> bool:
-    return sorted(map(fold, names)) == sorted(LEARNER_COLUMNS)
+    """Whether these are the columns of `Learner.log`, which has more if it was given users or contexts."""
+    return set(LEARNER_COLUMNS) <= set(map(fold, names))
 
 
 def with_log_columns(grid: Grid, signs: Signs | None, options: TableOptions) -> TableOptions:
     """The options, with the columns of a log filled in where that is safe. Refuses a log that lacks them."""
+    if options.classes is not None:
+        return options
     if is_learners_log(grid.names) and options.form in (None, "log") and options.arm is None:
         own = {"form": "log", "time": "time", "arm": "arm", "value": "value", "propensity": "probability"}
         return options.model_copy(update={name: getattr(options, name) or own[name] for name in own})
     if options.arm is not None or options.form == "wide":
         return options
-    if options.form == "log" and signs:
+    if options.is_for_a_log and signs:
         grid.notices.append(f"The log was read with {signs}. To choose others, add --arm and --value.")
         return options.model_copy(update=signs.columns)
-    if options.form == "log":
+    if options.is_for_a_log:
         raise InputError(
             f"{grid.name}: name the log's columns with arm (--arm) and value (--value). "
             f"It has {listing(grid.names, 20)}."
@@ -99,7 +102,7 @@ def with_log_columns(grid: Grid, signs: Signs | None, options: TableOptions) -> 
     return options
 
 
-def find_signs(grid: Grid, head: Chunk, roles: list[Role]) -> Signs | None:
+def find_signs(grid: Grid, head: Chunk, roles: list[Role], context: list[int]) -> Signs | None:
     """None unless some column could name each row's arm, and another hold its outcome."""
     names = grid.names
     measures = [
@@ -108,11 +111,14 @@ def find_signs(grid: Grid, head: Chunk, roles: list[Role]) -> Signs | None:
         if role in (Role.NUMBERS, Role.FLAG)
         or (role is Role.TEXT and _says(names[column], _OUTCOME_WORDS) and is_yes_or_no(head.columns[column]))
     ]
+    measures = [column for column in measures if column not in context]
     propensity = propensity_column(names, head, measures)
     measures = [column for column in measures if column != propensity]
     outcomes = [column for column in measures if _says(names[column], _OUTCOME_WORDS)]
     trials = trials_column(names, [column for column in measures if column not in outcomes])
-    others = [column for column in range(len(names)) if column not in (propensity, trials, *outcomes)]
+    others = [
+        column for column in range(len(names)) if column not in (propensity, trials, *outcomes, *context)
+    ]
     arm = _arm_column(names, head, roles, others, may_be_unnamed=bool(outcomes) and len(measures) <= 3)
     measures = [column for column in measures if column != arm]
     if arm is None or not measures:
@@ -167,6 +173,11 @@ def propensity_column(names: list[str], head: Chunk, candidates: list[int]) -> i
 
 def trials_column(names: list[str], candidates: list[int]) -> int | None:
     return next((column for column in candidates if _says(names[column], _TRIAL_WORDS)), None)
+
+
+def names_a_measure(name: str) -> bool:
+    """Whether a column is named like an outcome, a propensity or a number of trials."""
+    return _says(name, _OUTCOME_WORDS | _PROPENSITY_WORDS | _TRIAL_WORDS - {"user", "visitor"})
 
 
 def _words(name: str) -> set[str]:

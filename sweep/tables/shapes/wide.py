@@ -1,5 +1,6 @@
-"""Wide form: a row per round and a column per arm."""
+"""Tables with a row per round: a column per arm, or one column with the right arm."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,8 +11,10 @@ from sweep.tables import limits
 from sweep.tables.grid import listing
 from sweep.tables.options import setting
 from sweep.tables.rounds import RoundBlock, Rounds
+from sweep.tables.shapes.arms import arms_of
 from sweep.tables.shapes.roles import Role
 from sweep.tables.shapes.scan import Scan
+from sweep.tables.spool import BLOCK_VALUES
 from sweep.tables.values.cells import Kind, kinds
 from sweep.tables.values.names import tokens_of, word_set
 from sweep.tables.values.times import direction, read_times, steps_of
@@ -21,7 +24,9 @@ _TRUTH_WORDS = word_set("actual actuals observed truth true target measured")
 
 def wide_rounds(scan: Scan) -> Rounds:
     grid, choice = scan.grid, scan.choice
-    kept = np.flatnonzero(scan.has_numbers[: len(choice.values)])
+    # An arm that was asked for by name may be all zeros.
+    is_zeros = np.isin(choice.values, list(choice.by_name)) & (scan.options.missing == "zero")
+    kept = np.flatnonzero(scan.has_numbers[: len(choice.values)] | is_zeros)
     columns = [choice.values[position] for position in kept]
     if empty := choice.by_name.difference(columns):
         raise InputError(
@@ -55,6 +60,51 @@ def wide_rounds(scan: Scan) -> Rounds:
     if len(kept) < scan.values.width:
         blocks = (RoundBlock(lines, values[:, kept]) for lines, values in blocks)
     return Rounds(grid.name, arms, left_out, blocks, lambda line, arm: grid.cell(line, columns[arm]), advice)
+
+
+def class_rounds(scan: Scan) -> Rounds:
+    """Labelled rows as a bandit: each class is an arm, with a loss of 0 where it is right and else 1."""
+    grid, options, names = scan.grid, scan.options, list(scan.arm_codes)
+    assert scan.choice.arm is not None
+    column = grid.names[scan.choice.arm]
+    counts = np.bincount(scan.values.column(0).astype(np.intp), minlength=len(names))
+    arms, positions = arms_of(scan, counts)
+    if len(arms) < 2:
+        raise InputError(
+            f"{grid.name}: classes needs two classes or more, and {column!r} has {listing(arms)}."
+        )
+    if (
+        len(arms) > max(counts.sum() / 2, 10)
+        or sum(bool(re.fullmatch(r"-?\d+\.\d*[1-9]\d*", arm)) for arm in arms) > 20
+    ):
+        raise InputError(
+            f"{grid.name}: {column!r} has {len(arms):,} values in {counts.sum():,} rows, so it holds ids or "
+            "measurements. With classes (--classes), name the column with each row's right answer."
+        )
+    limits.check_values(grid.name, len(scan.values) * len(arms))
+    if dropped := int(counts[positions < 0].sum()):
+        grid.notices.append(f"Dropped {counted(dropped, 'row')} of the classes that were not chosen.")
+    if not scan.times and not options.shuffle:
+        changes = np.count_nonzero(np.diff(scan.values.column(0)))
+        if counts.sum() > 5 * len(arms) and changes < 2 * len(arms):
+            grid.doubt(
+                f"The rows are sorted by {column!r}, which rewards a rule that repeats its last answer. "
+                f"Unless that is their real order, add {setting('shuffle', True)}."
+            )
+
+    def blocks() -> Iterator[RoundBlock]:
+        step = max(BLOCK_VALUES // len(arms), 1)
+        for lines, codes in _in_order(scan):
+            right = positions[codes[:, 0].astype(np.intp)]
+            lines, right = lines[right >= 0], right[right >= 0]
+            for start in range(0, len(lines), step):
+                is_right = right[start : start + step, None] == np.arange(len(arms))
+                yield RoundBlock(
+                    lines[start : start + step], 1.0 * (is_right == (options.values == "reward"))
+                )
+
+    left_out = scan.choice.left_out(grid, [scan.choice.arm])
+    return Rounds(grid.name, arms, left_out, blocks(), lambda line, _: grid.locate(int(line)))
 
 
 def _in_order(scan: Scan) -> Iterator[RoundBlock]:

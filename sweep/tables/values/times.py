@@ -28,6 +28,7 @@ class TimeReader:
         self.codes = {"": 0}
         self.first_lines = [0]
         self.is_numeric: bool | None = None
+        self.is_microseconds = False  # else the keys are the column's own numbers
         self.days = np.zeros(1)
         self.has_absent_date = any(
             re.match(r"\d+[-/.]\d+[-/.]\d", word) for word in options.na
@@ -40,17 +41,24 @@ class TimeReader:
         if cells.dtype == pl.String and not self.has_absent_date and (stamps := _as_iso(cells)) is not None:
             cells, self.is_numeric = stamps, False
         if cells.dtype != pl.String:
-            cells = cells.dt.epoch("us") if cells.dtype in (pl.Date, pl.Datetime) else cells.to_physical()
+            self.is_microseconds = cells.dtype.is_temporal()
+            if cells.dtype == pl.Time:
+                cells = cells.to_physical() / 1000
+            elif self.is_microseconds:
+                cells = cells.dt.epoch("us")
             parts[:, 1] = cells.cast(pl.Float64).to_numpy()
             return parts
 
         text = tidy(cells)
-        numbers = text.str.replace(",", ".").cast(pl.Float64, strict=False)
+        numbers = (
+            text.str.replace(",", ".").str.replace("^(?:day|week)[ _]?", "").cast(pl.Float64, strict=False)
+        )
         if self.is_numeric is None:
             self.is_numeric = 2 * numbers.is_not_null().sum() > (text != "").sum()
         if self.is_numeric:
             parts[:, 1] = numbers.to_numpy()
         else:
+            self.is_microseconds = True
             dates, parts[:, 1] = _split_clock(text)
             parts[:, 0] = self._encode(dates, chunk.lines)
         may_be_absent = ~text.str.contains("[0-9]")

@@ -83,7 +83,10 @@ def _find_separator(text: str, name: str) -> str:
     lines = [line for line in every_line if re.search(r"\d|(?i:true|false)", line)][-100:]
     fits = {separator: _fit(lines, separator, name) for separator in SEPARATORS.values()}
     if not any(fit.even_rows for fit in fits.values()):  # nothing but words, or a single column
-        return next((mark for mark in "\t;|" if all(mark in line for line in every_line[-100:])), ",")
+        usual = (
+            mark for mark in "\t;|" if 3 * sum(mark in line for line in every_line) > 2 * len(every_line)
+        )
+        return next(usual, ",")
     # Commas and spaces also occur inside numbers, times and words. The other marks seldom do.
     rare = next((separator for separator in "\t;|" if fits[separator].even_rows), None)
     if rare == "\t" and fits[" "].even_rows == len(lines) > fits["\t"].even_rows:

@@ -1,10 +1,12 @@
 """Compiles functions once per machine, and keeps them in the cache folder."""
 
 import contextlib
+import logging
 import re
 import shutil
 import threading
 import time
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,10 +18,12 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.core.runtime import rtsys
 
 from actors.cache import cache_folder
-from actors.fingerprint import code_digest, digest, engine_digest
+from actors.fingerprint import code_digest, engine_digest
 from actors.lanes.vector import BRANCH_ON_LANES
+from actors.values import digest
 
 KEEP_SECONDS = 30 * 86400
+CHECKSUM = ".crc32"
 _configuring = threading.Lock()
 _called_by_address: list[Any] = []
 
@@ -31,8 +35,9 @@ class CompileError(Exception):
 class Kernel:
     """A function that is compiled at its first call with each kind of arguments.
 
-    Numba's own cache misses changes in other files and is not safe under concurrent writers. So each
-    kernel has a folder named after all the code that it depends on, and a lock.
+    Numba's own cache misses changes in other files, is not safe under concurrent writers, and aborts the
+    process on a damaged file. So each kernel has a folder named after all that it depends on, a lock, and
+    checksums.
     """
 
     def __init__(self, function: Callable[..., Any], only_arithmetic: bool = False, **options: Any) -> None:
@@ -63,20 +68,29 @@ class Kernel:
         return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
     def is_cached(self) -> bool:
-        return bool(self.ready) or any(self._folder().rglob("*.nbc"))
+        with contextlib.suppress(OSError):
+            return bool(self.ready) or any(self._folder().rglob("*.nbc"))
+        return False
 
     def _folder(self) -> Path:
         code = engine_digest(), code_digest(self.function.__module__)
         return cache_folder("kernels") / digest(*code, self.function.__qualname__)
 
     def _compile(self, signature: tuple[Any, ...]) -> Callable[..., Any]:
-        folder = self._folder()
+        try:
+            folder = self._folder()
+        except OSError:  # nowhere to write
+            return self._build(signature, None)
         try:
             if not folder.exists():
                 _remove_unused(folder.parent)
             with FileLock(folder / "lock"):
                 folder.touch()
-                return self._build(signature, folder)
+                before = _verified_checksums(folder)
+                dispatcher = self._build(signature, folder)
+                for path, checksum in _checksums(folder).items() - before.items():
+                    Path(f"{path}{CHECKSUM}").write_bytes(checksum)
+                return dispatcher
         except CompileError:
             raise
         except Exception:  # A damaged cache or a full disk costs only time.
@@ -108,6 +122,25 @@ def _load_lightly(dispatcher: Any, signature: tuple[Any, ...]) -> None:
         rtsys.initialize(dispatcher.targetctx)
         if found := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
             dispatcher.add_overload(found)
+
+
+def _checksums(folder: Path) -> dict[Path, bytes]:
+    """Of the indexes and the machine code that Numba has written there."""
+    return {path: b"%08x" % zlib.crc32(path.read_bytes()) for path in folder.rglob("*.nb[ic]")}
+
+
+def _verified_checksums(folder: Path) -> dict[Path, bytes]:
+    """The folder's checksums. It is emptied first if one of them is not as it was written."""
+    checksums = _checksums(folder)
+    for path, checksum in checksums.items():
+        written = Path(f"{path}{CHECKSUM}")
+        if not written.exists() or written.read_bytes() != checksum:
+            if written.exists():  # or else its writer was killed
+                logging.getLogger("sweep").info("%s is damaged, so that kernel is compiled again.", path)
+            for each in folder.rglob("*.nb[ic]*"):
+                each.unlink()
+            return {}
+    return checksums
 
 
 def _remove_unused(root: Path) -> None:

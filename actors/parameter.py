@@ -1,6 +1,8 @@
 """How algorithms and loss families declare what a spec may sweep."""
 
+import inspect
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -44,11 +46,20 @@ class Parameter:
         return " or ".join([number] * (not self.only_words) + [f'"{word}"' for word in self.words])
 
 
+def own_annotations(owner: type) -> dict[str, Any]:
+    """A class's annotations, without its bases'. From Python 3.14 on, they are not among its `vars`."""
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        return annotationlib.get_annotations(owner, format=annotationlib.Format.FORWARDREF)
+    return inspect.get_annotations(owner)
+
+
 def declared_parameters(owner: type) -> dict[str, Parameter]:
     """A class's parameters, its own first. A subclass drops one by redefining its name."""
     found: dict[str, Any] = {}
     for base in owner.__mro__:
-        for name, value in (dict.fromkeys(vars(base).get("__annotations__", ())) | dict(vars(base))).items():
+        for name, value in (dict.fromkeys(own_annotations(base)) | dict(vars(base))).items():
             found.setdefault(name, value)
     return {name: value for name, value in found.items() if isinstance(value, Parameter)}
 

@@ -10,7 +10,7 @@ from actors.algorithms.index_policy import IndexPolicy
 from actors.engine.sums import Sums
 from actors.engine.tally import Tally
 from actors.family import family_layout
-from actors.fingerprint import code_digest, digest
+from actors.fingerprint import classes_digest, digest
 from actors.kernels import Kernel
 from actors.lanes.arms import arms_view
 from actors.lanes.pointers import ARGUMENTS, arms_at, state_in
@@ -49,9 +49,7 @@ def hook(entry_point: Callable[..., Any], family: type, width: int, opponent: ty
 
 
 def _bound(entry_point: Callable[..., Any], names: dict[str, Any], owners: list[type], *more: Any) -> Kernel:
-    code = [
-        (base.__qualname__, code_digest(base.__module__)) for owner in owners for base in owner.__mro__[:-1]
-    ]
+    code = classes_digest(*owners)
     bound = FunctionType(entry_point.__code__, entry_point.__globals__ | names)
-    bound.__qualname__ = f"{entry_point.__name__}_{digest(*code, *more)}"  # becomes the machine code's name
+    bound.__qualname__ = f"{entry_point.__name__}_{digest(code, *more)}"  # becomes the machine code's name
     return Kernel(bound)

@@ -1,11 +1,11 @@
 """The algorithms and families that a spec can name: the built-in ones and its plug-ins'."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from actors import released
-from actors.catalogue import Kind, Plugin, Reference, contents
+from actors.catalogue import Kind, Plugin, Reference, contents, plugin_of_file
 from actors.engine.job import describe
 from sweep.messages.errors import InputError, suggest
 from sweep.messages.notices import notice
@@ -77,22 +77,24 @@ class Library:
 
 def _from_file(path: Path) -> list[Reference]:
     try:
-        plugin = Plugin(str(path.absolute()), decode(path.read_bytes(), str(path)))
+        source = decode(path.read_bytes(), str(path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Plug-ins' paths start from the spec's folder.") from None
-    return _defined(plugin, str(path))
+    return _defined(lambda: plugin_of_file(str(path.absolute()), source), str(path))
 
 
 def _from_class(owner: type) -> list[Reference]:
-    from sweep.spec.classes.packing import plugin_of  # which a service with no such class need not import
+    from sweep.spec.classes.packing import plugin_of_class  # which most services need not import
 
     built_in = [found for found, each in contents().items() if each is owner]
-    return built_in or _defined(plugin_of(owner), owner.__name__)
+    return built_in or _defined(lambda: plugin_of_class(owner), owner.__name__)
 
 
-def _defined(plugin: Plugin, place: str) -> list[Reference]:
+def _defined(open_plugin: Callable[[], Plugin], place: str) -> list[Reference]:
     try:
-        found = list(contents(plugin))
+        found = list(contents(open_plugin()))
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:
         raise InputError(f"{place}: the plug-in cannot be loaded: {describe(error)}") from None
     if not found:

@@ -1,6 +1,7 @@
 """A folder on a local disk or on S3, in which a file appears whole or not at all."""
 
 import contextlib
+import errno
 import os
 import time
 from collections.abc import Iterator
@@ -9,12 +10,12 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from actors.cache import lacks_locks
+from actors.cache import NO_LOCKS, lock_error
 from sweep.messages.errors import InputError, SweepError
 from sweep.messages.notices import notice
 from sweep.store import lease
 from sweep.store.bucket import Bucket
-from sweep.store.locks import despite_readers, is_locked
+from sweep.store.locks import LeaseFile, despite_readers, is_locked
 
 LOCK, UNFINISHED = ".lock", ".unfinished"
 QUIET_SECONDS = 120  # a running sweep rewrites its status more often than this
@@ -31,6 +32,8 @@ def open_folder(location: str | os.PathLike[str]) -> "Folder":
 
 class Folder:
     """On a local disk."""
+
+    held: lease.Lease | None = None
 
     def __init__(self, location: str) -> None:
         self.location = str(Path(location).expanduser())
@@ -72,6 +75,8 @@ class Folder:
     @contextlib.contextmanager
     def _changing(self, name: str) -> Iterator[None]:
         try:
+            if self.path:  # On S3, each attempt checks.
+                self._check_lease(name)
             yield
         except OSError as error:
             cure = "What was stored before is safe. Mend that, and run the same command again."
@@ -97,30 +102,64 @@ class Folder:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the only writer. The system frees the lock of a process that dies."""
-        lock = FileLock(Path(self.root, LOCK))
-        try:
-            lock.acquire(timeout=1)
-        except Timeout:
-            raise self._in_use() from None
-        except (OSError, NotImplementedError) as error:
-            if lacks_locks(error):
-                raise InputError(
-                    f"{self} is on a file system without locks, where two sweeps could write at once. "
-                    "Choose an --out on a local disk, or have the file system mounted with locks."
-                ) from None
-            cause = getattr(error, "strerror", None) or error
-            raise InputError(f"Cannot write to {self}: {cause}. Choose another --out.") from None
-        try:
+        """Be the only writer. The system frees the lock of a process that dies.
+
+        A file system that has no such locks, as many on clusters have not, gets a lease as S3 does.
+        """
+        path = Path(self.root, LOCK)
+        with contextlib.ExitStack() as stack:
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                if (refusal := lock_error(path)) == errno.ENOLCK:  # Other nodes may have locks, and hold one.
+                    raise InputError(
+                        f"{self} is on a file system without locks, where two sweeps could write at once. "
+                        "Choose an --out on a local disk, or have the file system mounted with locks."
+                    )
+                stack.enter_context(
+                    self._leased(lease.Lease(LeaseFile(), str(path)))
+                    if refusal
+                    else FileLock(path, timeout=1)
+                )
+            except Timeout:
+                raise self._in_use() from None
+            except OSError as error:
+                cause = error.strerror or error
+                raise InputError(f"Cannot write to {self}: {cause}. Choose another --out.") from None
             yield
+
+    @contextlib.contextmanager
+    def _leased(self, ours: lease.Lease) -> Iterator[None]:
+        seconds = lease.LEASE_SECONDS
+        if abandoned := ours.store.retry(ours.read)[1]:
+            notice(f"{self} has a lock. Watching it for {seconds} s, to see if its writer is alive.")
+        if self._lease_moves(seconds) or not ours.store.retry(lambda: ours.take(abandoned)):
+            raise self._in_use()
+        self.held = ours
+        try:
+            with ours.kept():
+                yield
         finally:
-            lock.release()
+            self.held = None
+
+    def _lease_moves(self, seconds: float) -> bool:
+        first, deadline = self.read(LOCK), time.monotonic() + seconds
+        while first and time.monotonic() < deadline:
+            time.sleep(0.5)
+            if (content := self.read(LOCK)) != first:
+                return content is not None
+        return False
+
+    def _check_lease(self, name: str) -> None:
+        if self.held and not self.held.is_held():
+            raise SweepError(f"Cannot write {self}/{name}: another sweep has taken the folder over.")
 
     def has_writer(self) -> bool:
         try:
             return is_locked(Path(self.root, LOCK))
-        except OSError:  # This user may not read the lock, or this machine has no locks.
-            return time.time() - os.stat(self.root).st_mtime < QUIET_SECONDS
+        except OSError as error:
+            if error.errno in NO_LOCKS and error.errno != errno.ENOLCK:
+                return self._lease_moves(2 * lease.RENEW_SECONDS)
+            return time.time() - os.stat(self.root).st_mtime < QUIET_SECONDS  # there is no trying the lock
 
     def _in_use(self) -> InputError:
         return InputError(f"Another sweep is writing to {self}. Wait for it, or choose another --out.")
@@ -132,7 +171,6 @@ class S3Folder(Folder):
         self.root = self.location.removeprefix("s3://")
         bucket, _, self.prefix = f"{self.root}/".partition("/")
         self.bucket = Bucket(bucket)
-        self.held: lease.Lease | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return S3Folder, (self.location,)  # a client cannot be pickled
@@ -160,34 +198,18 @@ class S3Folder(Folder):
         self.bucket.retry(lambda: self._as_writer(name).put(self.prefix + name, data))
 
     def _as_writer(self, name: str) -> Bucket:
-        if self.held and not self.held.is_held():
-            raise SweepError(f"Cannot write {self}/{name}: another sweep has taken the folder over.")
+        self._check_lease(name)
         return self.bucket
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        ours, seconds = lease.Lease(self.bucket, self.prefix + LOCK), lease.LEASE_SECONDS
-        try:
-            if abandoned := self.bucket.retry(ours.read)[1]:
-                notice(f"{self} has a lock. Watching it for {seconds} s, to see if its writer is alive.")
-            if self._lease_moves(seconds) or not self.bucket.retry(lambda: ours.take(abandoned)):
-                raise self._in_use()
-        except OSError as error:
-            raise InputError(f"Cannot write to {self}: {error}. Check the credentials.") from None
-        self.held = ours
-        try:
-            with ours.kept(), self.bucket.writing():
+        with contextlib.ExitStack() as stack:
+            try:
+                stack.enter_context(self._leased(lease.Lease(self.bucket, self.prefix + LOCK)))
+            except OSError as error:
+                raise InputError(f"Cannot write to {self}: {error}. Check the credentials.") from None
+            with self.bucket.writing():
                 yield
-        finally:
-            self.held = None
 
     def has_writer(self) -> bool:
         return self._lease_moves(2 * lease.RENEW_SECONDS)
-
-    def _lease_moves(self, seconds: float) -> bool:
-        first, deadline = self.read(LOCK), time.monotonic() + seconds
-        while first is not None and time.monotonic() < deadline:
-            time.sleep(0.5)
-            if (content := self.read(LOCK)) != first:
-                return content is not None
-        return False

@@ -1,6 +1,7 @@
-"""S3 has no locks. A writer keeps rewriting a lease, and one that stands still is a dead writer's.
+"""A lock for S3, and for disks that have none: a writer keeps rewriting a lease.
 
-Each write is on condition that the lease is still as it was read, so of two rivals only one succeeds.
+One that stands still is a dead writer's. Each write is on condition that the lease is still as it was read,
+so of two rivals only one succeeds.
 """
 
 import contextlib
@@ -10,19 +11,20 @@ from collections.abc import Iterator
 from threading import Event, Lock, Thread
 
 from sweep.store.bucket import Bucket
+from sweep.store.locks import LeaseFile
 
 RENEW_SECONDS, LEASE_SECONDS = 2, 12
 SETTLE_SECONDS = 1
 
 
 class Lease:
-    def __init__(self, bucket: Bucket, key: str) -> None:
-        self.bucket, self.key, self.owner = bucket, key, uuid.uuid4().hex.encode()
+    def __init__(self, store: Bucket | LeaseFile, key: str) -> None:
+        self.store, self.key, self.owner = store, key, uuid.uuid4().hex.encode()
         self.renewed, self.lost, self.turn = 0.0, False, Lock()
 
     def read(self) -> tuple[bytes, str | None]:
         try:
-            return self.bucket.get(self.key)
+            return self.store.get(self.key)
         except FileNotFoundError:
             return b"", None
 
@@ -61,7 +63,7 @@ class Lease:
             keeper.join()
             with contextlib.suppress(OSError):  # a lease that is left behind costs the next writer a wait
                 if etag := self._own_etag():
-                    self.bucket.delete_if(self.key, etag)
+                    self.store.delete_if(self.key, etag)
 
     def _own_etag(self) -> str | None:
         content, etag = self.read()
@@ -76,7 +78,7 @@ class Lease:
     def _write(self, etag: str | None) -> None:
         sent = time.time()  # not the monotonic clock, which stops while a laptop sleeps
         try:
-            self.bucket.put_if(self.key, etag, self.owner + uuid.uuid4().hex.encode())
+            self.store.put_if(self.key, etag, self.owner + uuid.uuid4().hex.encode())
         except FileNotFoundError:
             raise ConnectionError("The lock was removed meanwhile") from None
         self.renewed = sent

@@ -5,7 +5,6 @@ import contextlib
 from dataclasses import replace
 
 from actors.catalogue import Reference
-from actors.fingerprint import fingerprint
 from sweep.plan.grid import Losses
 from sweep.plan.planner import Plan
 from sweep.store.folder import Folder
@@ -30,7 +29,7 @@ def with_stored_versions(plan: Plan, folder: Folder) -> Plan:
 
     Version 0.1.0 spelt a plug-in's f-strings as its Python chose.
     """
-    native = {found: fingerprint(found.what, found.load(), ast.unparse) for found in plan.plugins}
+    native = {found: found.fingerprint(ast.unparse) for found in plan.plugins}
     if all(found.version == version for found, version in native.items()):
         return plan
     stored: set[str] = set()

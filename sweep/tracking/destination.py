@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from actors.cache import cache_folder
+from actors.cache import cache_folder, lock_error
 from actors.fingerprint import digest
 from sweep.messages.errors import InputError
 from sweep.messages.notices import notice
@@ -77,9 +77,11 @@ class Destination:
 
     def lock(self) -> FileLock:
         """Held by whoever writes this folder's runs to MLflow."""
-        if self.given:
-            return FileLock(cache_folder("mlflow") / f"{digest(self.folder.root, self.uri)}.lock")
-        return FileLock(f"{self.database}.lock")
+        if not self.given:
+            self.database.parent.mkdir(parents=True, exist_ok=True)
+            if not lock_error(beside := Path(f"{self.database}.lock")):
+                return FileLock(beside)
+        return FileLock(cache_folder("mlflow") / f"{digest(self.folder.root, self.uri)}.lock")
 
     def client(self) -> Any:
         os.environ.update(QUIET)

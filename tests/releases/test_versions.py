@@ -10,8 +10,7 @@ from support import ROOT, run_here
 
 import sweep
 from actors import catalogue
-from actors.fingerprint import fingerprint
-from actors.spelling import portable_text
+from actors.fingerprint import fingerprint, portable_unparse
 from sweep.cli.summaries import print_table
 from sweep.spec.library import Library
 from sweep.store import upgrade
@@ -52,17 +51,17 @@ def test_a_new_revision_reaches_the_plugins_that_build_on_it(monkeypatch, module
     ],
 )
 def test_an_f_string_is_spelt_as_in_python_3_11(text):
-    assert portable_text(ast.parse(text)) == text
+    assert portable_unparse(ast.parse(text)) == text
 
 
 def test_runs_stored_under_a_later_pythons_spelling_are_kept(tmp_path, monkeypatch, capsys):
     def later(tree):
-        return portable_text(tree).replace("""f"{d['k']}\"""", "f'{d['k']}'")
+        return portable_unparse(tree).replace("""f"{d['k']}\"""", "f'{d['k']}'")
 
     (tmp_path / "mine.py").write_text(GREEDY + """d = {"k": 1}\nf"{d['k']}"\n""")
     spec = SPEC | {"plugins": [tmp_path / "mine.py"], "algorithms": {"name": "epsilon_greedy"}}
     with monkeypatch.context() as released:
-        released.setattr(catalogue, "fingerprint", lambda what, owner: fingerprint(what, owner, later))
+        released.setattr(catalogue, "portable_unparse", later)
         stored = run_here(spec, tmp_path / "old").runs
     monkeypatch.setattr(upgrade, "ast", SimpleNamespace(unparse=later))
     assert run_here(spec, tmp_path / "old").runs.equals(stored)

@@ -138,6 +138,20 @@ WAYS = {
         "exec('C = X\\ndef f(): return C', vars(m))\nfrom lent import f",
         "f()",
     ),
+    "signature": (
+        "import numba\nC = 4 * X + 0.5\n@numba.njit('i8(f8)')\ndef f(x):\n    return x",
+        "f(C) / 4",
+    ),
+    "jitable": (
+        "import numba.extending\nC = X\n@numba.extending.register_jitable\ndef g():\n    return C\n"
+        "@numba.njit\ndef f():\n    return g()",
+        "f()",
+    ),
+    "overload": (
+        "import numba.extending\ndef g(): ...\n@numba.extending.overload(g)\ndef _():\n    return lambda: X\n"
+        "@numba.njit\ndef f():\n    return g()",
+        "f()",
+    ),
     "module": ("import sys, types\nm = sys.modules['own'] = types.ModuleType('own')\nm.x = X", "m.x"),
 }
 

@@ -7,23 +7,24 @@ from pathlib import Path
 
 import pytest
 from support import run_here
-from support.scenario import SMALL
+from support.scenario import SMALL, wait_for
 
 import sweep
-from sweep.store import locks
+from actors.cache import cache_folder
+from sweep.store import lease, locks
 from sweep.store.folder import open_folder
 from sweep.tables import cache
 
 
 @pytest.fixture
 def without_locks(monkeypatch):
-    """Makes a folder behave as on NFS with no lock service."""
+    """Makes a folder behave as on NFS with no lock service, or with ENOSYS as on Lustre without `flock`."""
 
-    def under(folder):
+    def under(folder, number=errno.ENOLCK):
         def flock(file, operation):
             opened = os.fstat(file if isinstance(file, int) else file.fileno())
             if any(os.path.samestat(opened, path.stat()) for path in folder.rglob("*")):
-                raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
+                raise OSError(number, os.strerror(number))
             real(file, operation)
 
         real = fcntl.flock
@@ -85,3 +86,32 @@ def test_a_file_that_a_reader_holds_is_replaced_once_it_lets_go(tmp_path, monkey
     monkeypatch.setattr(locks, "READER_SECONDS", 60)
     open_folder(tmp_path).write("status.json", b"{}")
     assert (tmp_path / "status.json").read_bytes() == b"{}"
+
+
+@pytest.fixture
+def leased(tmp_path, monkeypatch, without_locks):
+    for name, seconds in {"RENEW": 0.05, "LEASE": 0.5, "SETTLE": 0}.items():
+        monkeypatch.setattr(lease, f"{name}_SECONDS", seconds)
+    without_locks(tmp_path, errno.ENOSYS)
+    return tmp_path
+
+
+def test_without_flock_another_node_resumes_a_killed_sweep(leased):
+    (leased / ".lock").write_text("4242\nanother-node\n")
+    assert len(run_here(SMALL, leased).runs) == 6
+    assert not open_folder(leased).has_writer()
+
+
+def test_without_flock_a_live_writer_is_respected_and_a_replaced_one_stops(leased):
+    with (writer := open_folder(leased)).locked():
+        assert open_folder(leased).has_writer()
+        with pytest.raises(sweep.InputError, match="Another sweep is writing"):
+            run_here(SMALL, leased)
+        wait_for(lambda: (leased / ".lock").write_text("another") and writer.held.lost)
+        with pytest.raises(sweep.SweepError, match="taken the folder over"):
+            writer.write("status.json", b"{}")
+
+
+def test_without_flock_no_kernel_waits_for_the_marker_of_a_killed_compiler(leased, monkeypatch):
+    monkeypatch.setenv("BANDIT_SWEEP_CACHE", str(leased))
+    assert not cache_folder("kernels").is_relative_to(leased)

@@ -10,25 +10,26 @@ import cloudpickle
 
 from actors.catalogue import Plugin
 from actors.fingerprint import is_followed
-from actors.parcel import Parcel
+from actors.pickled_class import PickledClass
+from actors.values import is_library
 from sweep.messages.errors import InputError
-from sweep.spec.classes.recipes import is_library, recipe
+from sweep.spec.classes.recipes import recipe
 from sweep.spec.classes.transcript import transcript
 from sweep.spec.classes.uses import Uses
 
 
-def plugin_of(owner: type) -> Plugin:
+def plugin_of_class(owner: type) -> Plugin:
     """A copy of the class as it is now. Its `source` names what it uses, as a file's own imports would."""
     try:
         uses = Uses(owner)
-        parcel = Parcel(_pickled(uses), sys.version_info[:2], transcript(owner))
+        pickled = PickledClass(_pickled(uses), sys.version_info[:2], transcript(owner))
     except InputError:
         raise
     except Exception as error:
         cure = "Put it in a file, and name that in `plugins`."
         raise InputError(f"{owner.__name__} cannot be sent to a worker: {error}. {cure}") from None
     imports = [f"import {name}" for name in sorted(uses.libraries) if is_followed(name)]
-    return Plugin(owner.__name__, "\n".join([*imports, f"digest = {uses.digest!r}"]), parcel)
+    return Plugin(owner.__name__, "\n".join([*imports, f"digest = {uses.digest!r}"]), pickled)
 
 
 def _pickled(uses: Uses) -> bytes:
@@ -37,7 +38,7 @@ def _pickled(uses: Uses) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        _Pickler(buffer := io.BytesIO()).dump((uses.root, uses.own, uses.annotations))
+        _Pickler(buffer := io.BytesIO()).dump((uses.root, uses.own, uses.annotations, *uses.overloads))
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)

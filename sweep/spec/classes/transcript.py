@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from types import FunctionType, ModuleType
 from typing import Any
 
-from sweep.spec.classes.recipes import address
-from sweep.spec.classes.uses import outer_values
+from actors.values import address, outer_values
 
 PUBLIC = ("actors.lanes", "actors.algorithm", "actors.family")
 

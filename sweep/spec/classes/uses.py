@@ -14,15 +14,16 @@ from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from actors.fingerprint import digest
-from actors.parameter import Parameter
+from actors.parameter import Parameter, own_annotations
+from actors.values import address, digest, instructions, is_library, outer_values, overloads
 from sweep.messages.errors import InputError
-from sweep.spec.classes.recipes import address, is_library, recipe
+from sweep.spec.classes.recipes import recipe
 
 # What Python notes in a class by itself, and its prose
 INCIDENTAL = {
     *("__doc__", "__module__", "__dict__", "__weakref__", "__slotnames__", "_abc_impl"),
     *("__firstlineno__", "__static_attributes__", "__annotations__"),
+    *("__annotate_func__", "__annotations_cache__"),
 }
 
 
@@ -32,6 +33,7 @@ class Uses:
         self.own: list[Any] = []  # the classes and functions that no library has
         self.libraries: set[str] = set()
         self.annotations: dict[str, Any] = {}  # what the names in annotations that are text stand for
+        self.overloads: list[tuple[Any, Any, dict[str, Any]]] = []  # what Numba's `overload` was given
         self._seen: dict[int, tuple[str, Any]] = {}  # with the object, or another could get its id
         self.digest = self._text(root, root.__name__)
 
@@ -86,7 +88,7 @@ class Uses:
     def _of_class(self, owner: type) -> dict[str, Any]:
         members = {name: value for name, value in vars(owner).items() if name not in INCIDENTAL}
         members |= {"bases": (type(owner), *owner.__bases__)}
-        annotations = vars(owner).get("__annotations__", {})
+        annotations = own_annotations(owner)
         around = getattr(sys.modules.get(owner.__module__), "__dict__", {})
         texts = " ".join(text for text in annotations.values() if isinstance(text, str))
         named = {word: around[word] for word in re.findall(r"\w+", texts) if word in around}
@@ -98,10 +100,14 @@ class Uses:
     def _of_function(self, function: FunctionType) -> dict[str, Any]:
         defaults = function.__defaults__, function.__kwdefaults__, vars(function)
         members = {f"{function.__name__}()": function.__code__, f"a default of {function.__name__}": defaults}
-        for step in _steps(function.__code__):
+        for step in instructions(function.__code__):
             if step.opname == "IMPORT_NAME":
                 with contextlib.suppress(ImportError, ValueError):
                     members[f"import {step.argval}"] = importlib.import_module(step.argval)
+        for n, template in enumerate(overloads(function)):
+            options = {"jit_options": template._jit_options, "strict": template._strict}
+            self.overloads.append((function, template._overload_func, options))
+            members[f"overload {n} of {function.__name__}"] = template._overload_func, options
         return members | outer_values(function)
 
     def _of_code(self, code: CodeType, name: str) -> Iterator[Any]:
@@ -115,22 +121,3 @@ class Uses:
                 self._text(code.co_consts[step.arg or 0], name) if constant else step.arg,
                 step.argrepr * (not constant),
             )
-
-
-def outer_values(function: FunctionType) -> dict[str, Any]:
-    """What a function takes from its module and from the functions around it."""
-    names = [
-        step.argval for step in _steps(function.__code__) if step.opname.endswith(("_GLOBAL", "LOAD_NAME"))
-    ]
-    values = {name: function.__globals__[name] for name in names if name in function.__globals__}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # it has no value yet
-            values[name] = cell.cell_contents
-    return values
-
-
-def _steps(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _steps(inner)

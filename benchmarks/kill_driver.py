@@ -20,7 +20,7 @@ from pathlib import Path
 import polars as pl
 
 import sweep
-from sweep.analysis.results import Results
+from sweep import Results
 from sweep.store.folder import open_folder
 from sweep.tracking.destination import Destination
 from sweep.tracking.sync import KEY

@@ -6,7 +6,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from study.exhibits import Answer, Row, family, pivot, regret, setting
-from sweep.analysis.results import Results
+from sweep import Results
 
 
 def overview(results: Results) -> Answer:

@@ -10,7 +10,7 @@ import polars as pl
 from study.exhibits import Answer, Row, draw_regret, family, finish, panels, pivot, regret, setting, short
 from study.overview import overview
 from study.reactions import reaction, reaction_bound, self_play
-from sweep.analysis.results import Results
+from sweep import Results
 
 
 def path_length(results: Results) -> Answer:

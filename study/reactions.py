@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from study.exhibits import Answer, Row, draw_regret, finish, panels, pivot, regret, setting, short
+from sweep import Results
 from sweep.analysis.exponents import slopes
-from sweep.analysis.results import Results
 
 FIXED_Q2 = "10/sqrt(T)"
 
@@ -95,7 +95,7 @@ def _rates(runs: pl.DataFrame, cells: pl.DataFrame, x: str, value: str) -> pl.Da
     """Each setting's last cell, with the exponent of its mean `value` in x."""
     cells = cells.with_columns(series=pl.col("algorithm") + pl.col("params")).sort(x, maintain_order=True)
     replicates = cells.select("series", "cell_id", x=x).join(
-        runs.select("cell_id", "table_seed", "seed", regret=value), on="cell_id", maintain_order="left_right"
+        runs.select("cell_id", "table_seed", "seed", score=value), on="cell_id", maintain_order="left_right"
     )
     lasts = cells.group_by("series", maintain_order=True).last()
     return lasts.join(

@@ -13,17 +13,18 @@ if TYPE_CHECKING:
     from sweep.advice.advising import advise
     from sweep.audit.conformance import check
     from sweep.online.making import learner, load_learner
-    from sweep.report.results import load
+    from sweep.results import Results, load
     from sweep.running import run
 
-__all__ = ["InputError", "SweepError", "advise", "check", "learner", "load", "load_learner", "run"]
+__all__ = ["InputError", "Results", "SweepError", "advise", "check", "learner", "load", "load_learner", "run"]
 
 # Imported on first use: a learner in service needs no Ray, and reading results needs no Numba.
 _HOMES = {
+    "Results": "results",
     "advise": "advice.advising",
     "check": "audit.conformance",
     "learner": "online.making",
-    "load": "report.results",
+    "load": "results",
     "load_learner": "online.making",
     "run": "running",
 }

@@ -15,12 +15,13 @@ from sweep.plan.limits import Limits
 from sweep.plan.planner import Plan, make_plan
 from sweep.schedule.interrupts import Interrupts
 from sweep.spec.loading import Overrides, open_spec
+from sweep.spec.metrics import WrittenMetric
 from sweep.store.folder import Folder
 from sweep.store.location import choose_folder, explaining_encodings
 from sweep.tables.options import TableOptions
 
 if TYPE_CHECKING:
-    from sweep.report.results import Results
+    from sweep.results import Results
     from sweep.schedule.pool import Pool
     from sweep.schedule.work import Work
 
@@ -32,6 +33,7 @@ KEYWORDS = (
     "workers",
     "address",
     "set",
+    "metric",
     "track",
     "tracking_uri",
     "dry_run",
@@ -47,6 +49,7 @@ def run(
     workers: int | None = None,
     address: str | None = None,
     set: Overrides = (),
+    metric: WrittenMetric | None = None,
     track: str = "cell",
     tracking_uri: str | None = None,
     dry_run: bool = False,
@@ -63,7 +66,7 @@ def run(
     check_keywords(table_options, KEYWORDS)
     check_choices(track, workers, address)
     with explaining_encodings():
-        plan = make_plan(open_spec(spec, set, table_options), Limits(max_runs, max_core_hours))
+        plan = make_plan(open_spec(spec, set, table_options, metric), Limits(max_runs, max_core_hours))
         folder = choose_folder(out, plan.spec.name)
     return run_plan(plan, folder, workers, address, track, tracking_uri, dry_run)
 
@@ -97,7 +100,7 @@ def run_plan(
 ) -> "Results | None":
     """`quiet` leaves out the account of the sweep, for a caller that gives its own."""
     # Imported only now, so that a mistake in a spec is reported at once
-    from sweep.report.results import Results
+    from sweep.results import Results
     from sweep.schedule.warnings import Warnings
     from sweep.schedule.work import Work
     from sweep.store.inventory import repair, take_inventory

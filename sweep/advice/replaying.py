@@ -7,7 +7,6 @@ from pathlib import Path
 from sweep.advice.choosing import Tried
 from sweep.advice.ladders import UNTUNED, Ladders
 from sweep.advice.samples import Evidence
-from sweep.analysis.results import cell_of_run
 from sweep.messages.errors import SweepError
 from sweep.plan.limits import Limits
 from sweep.plan.planner import make_plan
@@ -15,6 +14,7 @@ from sweep.running import run_plan
 from sweep.spec.schema import SpecDocument
 from sweep.store.folder import Folder, open_folder
 from sweep.store.manifest import TUNING
+from sweep.store.schema import cell_of_run
 from sweep.tables.options import TableOptions
 
 BLOCK = 16  # seeds, which fill the lanes

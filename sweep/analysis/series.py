@@ -1,11 +1,15 @@
 """Series: the cells of a grid that differ in one thing only."""
 
+import itertools
 import json
+import re
 
 import polars as pl
 
-from sweep.analysis.summary import summarise, with_regret
+from sweep.analysis.comparisons import badness
+from sweep.analysis.summary import LABELS, interval_of, measured, summarise
 from sweep.messages.errors import InputError
+from sweep.spec.metrics import Metric
 
 SIZES = ("K", "T", "delay")
 # What the cells of a series share, as the spec wrote it. The `varied` key is null or left out of the rest.
@@ -13,10 +17,9 @@ SERIES = ["axis", "varied", "losses", "loss_params", *SIZES, "algorithm", "param
 LEAST_Q2_RANGE = 1.5  # A parameter that moves Q2 by a smaller factor is no experiment on Q2.
 
 
-def cells_of(runs: pl.DataFrame) -> pl.DataFrame:
-    """The summary without logs, and with the values that the parameters took on each cell's first table."""
-    resolved = runs.group_by("cell_id").agg(pl.col("resolved_params", "resolved_loss_params").first())
-    return summarise(with_regret(runs)).join(resolved, on="cell_id", maintain_order="left")
+def cells_of(runs: pl.DataFrame, metric: Metric) -> pl.DataFrame:
+    """The summary of the cells that have the metric."""
+    return summarise(measured(runs, metric), metric)
 
 
 def family_parameters(cells: pl.DataFrame) -> list[str]:
@@ -31,7 +34,7 @@ def along_parameter(cells: pl.DataFrame, name: str) -> pl.DataFrame:
     }
     resolved = pl.col("resolved_loss_params")
     return cells.filter(resolved.is_in(list(numbers))).with_columns(
-        _without(cells["loss_params"], name),
+        *_without(cells["loss_params"], name),
         axis=pl.lit(name),
         varied=pl.lit(name),
         x=resolved.replace_strict(numbers, default=None, return_dtype=pl.Float64),
@@ -42,16 +45,30 @@ def along_any(cells: pl.DataFrame, name: str) -> pl.DataFrame:
     """The series along a number of the grid, a family's parameter or an algorithm's own, with `x`."""
     axis = {"axis": pl.lit(name), "varied": pl.lit(name)}
     if name in SIZES:
-        found = [cells.with_columns(pl.lit(None, pl.Int64).alias(name), **axis, x=pl.col(name).cast(float))]
+        found = [along_size(cells, name)]
     else:
         values = {text: json.loads(text).get(name) for text in cells["resolved_params"].unique()}
         numbers = {text: float(x) for text, x in values.items() if isinstance(x, int | float)}
         x = pl.col("resolved_params").replace_strict(numbers, default=None, return_dtype=pl.Float64)
-        found = [
-            along_parameter(cells, name),
-            cells.with_columns(_without(cells["params"], name), **axis, x=x),
-        ]
+        own = cells.with_columns(*_without(cells["params"], name), **axis, x=x)
+        found = [along_parameter(cells, name), own]
     return pl.concat(found).drop_nulls("x").filter(pl.col("x").n_unique().over(SERIES) > 1)
+
+
+def along_size(cells: pl.DataFrame, name: str) -> pl.DataFrame:
+    """The cells with their K, T or delay as `x`."""
+    return cells.with_columns(
+        pl.lit(None, pl.Int64).alias(name),
+        _label_without("loss_label", name),
+        axis=pl.lit(name),
+        varied=pl.lit(name),
+        x=pl.col(name).cast(float),
+    )
+
+
+def shared_label(name: str) -> pl.Expr:
+    """A label of a group of cells, or null unless they all have the same."""
+    return pl.when(pl.col(name).n_unique() == 1).then(pl.col(name).first())
 
 
 def swept_numbers(cells: pl.DataFrame) -> list[str]:
@@ -60,14 +77,29 @@ def swept_numbers(cells: pl.DataFrame) -> list[str]:
     return [name for name in names if len(along_any(cells, name))]
 
 
+def along_both(cells: pl.DataFrame, first: str, second: str) -> pl.DataFrame:
+    """The grids of cells that differ in two numbers alone, which are `x` and `y`. A grid shares `SERIES`."""
+    grids = along_any(along_any(cells, second).rename({"x": "y"}), first)
+    return grids.filter(pl.col("y").n_unique().over(SERIES) > 1)
+
+
+def swept_pair(cells: pl.DataFrame) -> tuple[str, str] | None:
+    """The first two parameters of one algorithm that are swept together, if there are any."""
+    for _, own in cells.group_by("algorithm", maintain_order=True):
+        written = [json.loads(text) for text in own["params"].unique(maintain_order=True)]
+        names = dict.fromkeys(name for params in written for name in params)
+        swept = [name for name in names if len({str(params.get(name)) for params in written}) > 1]
+        for first, second in itertools.combinations(swept, 2):
+            if len(along_both(own, first, second)):
+                return first, second
+    return None
+
+
 def scaling_series(cells: pl.DataFrame) -> pl.DataFrame:
     """Every series along T, K, η or Q2: a row per cell and series, with the cell's place `x` on the axis."""
-
-    def along(axis: str, freed: pl.Expr) -> pl.DataFrame:
-        return cells.with_columns(freed, axis=pl.lit(axis), varied=pl.lit(axis), x=pl.col(axis).cast(float))
-
-    found = [along(size, pl.lit(None, pl.Int64).alias(size)) for size in ("T", "K")]
-    found.append(along("eta", _without(cells["params"], "eta", "eta0")))
+    found = [along_size(cells, size) for size in ("T", "K")]
+    freed = _without(cells["params"], "eta", "eta0")
+    found.append(cells.with_columns(*freed, axis=pl.lit("eta"), varied=pl.lit("eta"), x="eta"))
     x = pl.col("x")
     for name in family_parameters(cells):
         moved = along_parameter(cells, name).filter(pl.col("source") != "game")
@@ -77,14 +109,18 @@ def scaling_series(cells: pl.DataFrame) -> pl.DataFrame:
 
 
 def worst_case(cells: pl.DataFrame, parameter: str) -> pl.DataFrame:
-    """Of each series along a family's parameter, the cell with the largest mean regret."""
+    """Of each series along a family's parameter, the cell with the worst mean score.
+
+    Runs that do not stop are worse than any stopping time, so a censored cell comes first.
+    """
     if parameter not in (known := family_parameters(cells)):
         raise InputError(
             f"No loss family in these results has the parameter {parameter!r}. "
             f"They have: {', '.join(known) or 'none'}."
         )
-    kept = pl.col("cell_id", "eta", "regret_mean", "regret_low", "regret_high", "bound", "full_information")
-    worst = pl.col("regret_mean").arg_max()
+    kept = pl.col("cell_id", "eta", *interval_of("score"), "bound", "full_information")
+    unstopped = pl.col("censored") * pl.col("unstopped") / pl.col("runs")
+    worst = pl.arg_sort_by(unstopped, badness(), descending=True, maintain_order=True).first()
     return (
         along_parameter(cells, parameter)
         .group_by(SERIES[2:], maintain_order=True)
@@ -93,15 +129,26 @@ def worst_case(cells: pl.DataFrame, parameter: str) -> pl.DataFrame:
             pl.len().cast(pl.Int64).alias("values"),
             kept.get(worst),
             pl.col("in_theorem").min(),
+            *map(shared_label, LABELS),
+            pl.col("censored", "maximize").get(worst),
         )
     )
 
 
-def _without(params: pl.Series, *names: str) -> pl.Expr:
-    """A column of JSON, less some keys. The rest are sorted, since sections may differ in their order."""
+def _without(params: pl.Series, *names: str) -> list[pl.Expr]:
+    """A column of JSON and its label, less some keys. The rest are sorted, as their order may differ."""
 
     def rest(text: str) -> str:
         kept = {name: value for name, value in json.loads(text).items() if name not in names}
         return json.dumps(kept, ensure_ascii=False, sort_keys=True)
 
-    return pl.col(params.name).replace({text: rest(text) for text in params.unique()})
+    fewer = pl.col(params.name).replace({text: rest(text) for text in params.unique()})
+    return [fewer, _label_without(params.name.replace("params", "label"), *names)]
+
+
+def _label_without(column: str, *names: str) -> pl.Expr:
+    """A label ends with the `key=value` pairs that tell it from its namesakes."""
+    text = pl.col(column)
+    for name in names:
+        text = text.str.replace(rf" {re.escape(name)}=.*?( \w+=|$)", "${1}")
+    return text

@@ -1,8 +1,10 @@
 """The `sweep` command. Each command imports what it needs, so that help and mistakes come at once."""
 
+import errno
 import io
 import os
 import sys
+from typing import NoReturn
 
 from sweep.cli.commands import app
 from sweep.messages.errors import InputError, SweepError
@@ -15,13 +17,28 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every locale has η
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="sweep")
+        try:
+            app(prog_name="sweep")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()  # here, and not as Python ends, where a failure is a traceback
     except (InputError, SweepError) as error:
         notice(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:  # as in `sweep summary DIR | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
+        _drop_output()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        file = error.filename or "the output"
+        notice(f"Error: Cannot write {file}: {error.strerror}. Make room, and try again.")
+        _drop_output()
+
+
+def _drop_output() -> NoReturn:
+    """End without another attempt to write what is buffered."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(1)
 
 
 def _start_again_in_utf8() -> None:

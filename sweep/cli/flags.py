@@ -12,6 +12,11 @@ from sweep.messages.notices import notice
 from sweep.tables.options import TableOptions
 
 ResultsFolder = Annotated[str, Argument(metavar="DIR", help="A results folder, local or s3://")]
+ResultsFolders = Annotated[list[str], Argument(metavar="DIR...", help="Results folders, local or s3://")]
+MetricName = Annotated[
+    str | None,
+    Option(metavar="NAME", help="A column of runs or a recorded field. Else the spec's metric, else regret"),
+]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key: T=1e6, algorithms.0.eta=0.1")
 ]

@@ -10,8 +10,10 @@ from typer import Argument, Option
 from sweep.cli.flags import (
     Address,
     AsJson,
+    MetricName,
     Overrides,
     ResultsFolder,
+    ResultsFolders,
     Track,
     TrackingUri,
     Workers,
@@ -34,6 +36,8 @@ def run(
     workers: Workers = None,
     address: Address = None,
     overrides: Overrides = None,
+    metric: MetricName = None,
+    with_report: Annotated[bool, Option("--report", help="Then write the report")] = False,
     track: Track = "cell",
     tracking_uri: TrackingUri = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Check the spec and estimate its cost")] = False,
@@ -52,6 +56,7 @@ def run(
             workers=workers,
             address=address,
             set=overrides or (),
+            metric=metric,
             track=track,
             tracking_uri=tracking_uri,
             dry_run=dry_run,
@@ -63,44 +68,55 @@ def run(
             return
         from sweep.cli.summaries import print_table
 
-        print_table(results.summary(), brief=True)
+        print_table(results, brief=True)
         folder = shlex.quote(results.path)
         notice(f"\nThe results are in {results.path}. Next:")
-        notice(f"  sweep report {folder}\n  sweep summary {folder} --format csv")
+        notice(f"  sweep report {folder}\n" * (not with_report) + f"  sweep summary {folder} --format csv")
         if track != "none":
             notice(f"  sweep ui {folder}" + " --tracking-uri URI" * bool(tracking_uri))
+    if with_report:
+        notice(f"The report is {results.report(tracking_uri)}.")
     if failed := len(results.failures):
         raise SweepError(f"{counted(failed, 'cell')} failed. `sweep status {folder}` lists the errors.")
 
 
 def status(folder: ResultsFolder) -> None:
     """Show the done, failed and pending runs, also while a sweep runs."""
-    from sweep.analysis.results import load
     from sweep.cli.summaries import print_status
+    from sweep.results import load
 
     print_status(load(folder))
 
 
 def summary(
-    folder: ResultsFolder,
+    folders: ResultsFolders,
     form: Annotated[Literal["table", "csv", "json", "latex"], Option("--format")] = "table",
+    metric: MetricName = None,
+    spread: Annotated[
+        Literal["interval", "sd", "quantiles"], Option(help="What stands beside each mean in LaTeX")
+    ] = "interval",
 ) -> None:
-    """Print each cell's mean regret with its 95% interval."""
-    from sweep.analysis.results import load
-    from sweep.cli.summaries import PRINTERS
+    """Print each cell's mean regret, or another metric, with its 95% interval."""
+    from sweep.cli.summaries import print_summary
+    from sweep.results import load
 
-    results = load(folder)
-    PRINTERS[form](results.summary())
+    results = load(folders)
+    print_summary(results, form, metric, spread)
     failed, pending = results.status().select("failed", "pending").sum().row(0)
     if failed or pending:
         notice(f"Warning: this summary lacks {counted(failed, 'failed run')} and {pending:,} pending.")
 
 
-def report(folder: ResultsFolder, tracking_uri: TrackingUri = None) -> None:
-    """Write DIR/report/index.html and its figures, and attach them to the sweep in MLflow."""
-    from sweep.report.publish import publish
+def report(
+    folders: ResultsFolders,
+    metric: MetricName = None,
+    out: Annotated[str | None, Option(metavar="DIR", help="Write it here instead, and not to MLflow")] = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Write DIR/report/index.html, its figures and a LaTeX table, and attach them to the sweep in MLflow."""
+    from sweep.results import load
 
-    print(publish(folder, tracking_uri))
+    print(load(folders).report(tracking_uri, metric=metric, out=out))
 
 
 def audit(

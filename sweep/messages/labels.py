@@ -18,11 +18,11 @@ def label(name: str, params: str | Mapping[str, Any], **more: Any) -> str:
 
 
 def algorithm_label(row: Mapping[str, Any]) -> str:
-    return label(row["algorithm"], row["params"])
+    return row.get("label") or label(row["algorithm"], row["params"])
 
 
 def table_label(row: Mapping[str, Any]) -> str:
-    return label(row["losses"], row["loss_params"], **sizes_of(row))
+    return row.get("loss_label") or label(row["losses"], row["loss_params"], **sizes_of(row))
 
 
 def sizes_of(row: Mapping[str, Any]) -> dict[str, int]:

@@ -1,7 +1,7 @@
 """Packs the runs of one algorithm on one table's draws into batches that fill lanes and keep workers busy."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from actors.engine.batch import NARROW, Batch
 from actors.fingerprint import digest
 from actors.plain import Plain
 from sweep.plan import costs
+from sweep.plan.detail import Detail
 from sweep.plan.grid import Losses, Setting
 
 MAX_BATCH_RUNS, MAX_BATCH_BYTES, MAX_BATCH_SECONDS = 2048, 2**22, 10
@@ -28,6 +29,7 @@ class Runs:
     table_seeds: np.ndarray
     seeds: np.ndarray
     new: np.ndarray  # False for a stored run that lacks only its trace
+    detail: Detail = field(default_factory=Detail)
 
     def __len__(self) -> int:
         return len(self.seeds)
@@ -35,7 +37,7 @@ class Runs:
     def __getitem__(self, which: Any) -> "Runs":
         used, setting = np.unique(self.setting[which], return_inverse=True)
         arrays = self.table_seeds[which], self.seeds[which], self.new[which]
-        return Runs([self.settings[n] for n in used], setting, *arrays)
+        return Runs([self.settings[n] for n in used], setting, *arrays, self.detail)
 
     @property
     def losses(self) -> Losses:
@@ -55,7 +57,7 @@ class Runs:
         return f"{self.group_key(trace)}-{digest(self.identities().tobytes())}"
 
     def group_key(self, trace: bool) -> str:
-        return digest(self.losses.id, self.settings[0].cell.origin, trace)
+        return digest(self.losses.id, self.settings[0].cell.origin, trace, self.detail.key)
 
     def batch(self, trace: bool, sketch: bool = False) -> Batch:
         first, opponent = int(self.table_seeds[0]), self.settings[0].cell.opponent

@@ -10,7 +10,7 @@ from sweep.plan.grid import Losses
 from sweep.spec.library import Library
 from sweep.spec.problems import KeyProblem, about
 from sweep.spec.schema import SpecDocument, arms_axis, rounds_axis
-from sweep.spec.settings import axes_of, resolve, with_defaults
+from sweep.spec.settings import axes_of, label_of, resolve, spec_keys, with_defaults
 
 SIZES = {"K": arms_axis, "T": rounds_axis}
 
@@ -18,7 +18,10 @@ SIZES = {"K": arms_axis, "T": rounds_axis}
 class FamilySection:
     def __init__(self, document: SpecDocument, section: Mapping[str, Any], library: Library) -> None:
         self.family, self.own_K = library.find("family", section["family"]), "K" in section
-        self.axes: dict[str, Sequence[Any]] = {**axes_of(self.family.load(), section, ("family", *SIZES))}
+        owner = self.family.load()
+        others = ("family", *SIZES, *spec_keys(owner, "label"))
+        self.axes: dict[str, Sequence[Any]] = {**axes_of(owner, section, others)}
+        self.label = label_of(section, owner)
         for key, parse in SIZES.items():
             with about(key):
                 self.axes[key] = (parse(section[key]) if key in section else getattr(document.spec, key)) or [
@@ -44,4 +47,6 @@ class FamilySection:
             cause = error if isinstance(error, ValueError) else describe(error)
             raise ValueError(f"{label(self.family.name, values, **size)}: {cause}.") from None
         name, K, T = self.family.name, size["K"], size["T"]
-        return Losses(name, written, K, T, self.shard_rows, self.table_seeds, self.family, values)
+        return Losses(
+            name, written, K, T, self.shard_rows, self.table_seeds, self.family, values, label=self.label
+        )

@@ -9,6 +9,7 @@ from sweep.messages.labels import counted
 from sweep.plan.grid import Losses
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
 from sweep.spec.schema import SpecDocument, rounds_axis, validated
+from sweep.spec.settings import label_of
 from sweep.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ class FileSection:
         from sweep.plan.replay import LogReplay, Replay
         from sweep.tables.read import Log, read_table
 
-        refuse_unknown(section, ["file", "name", "T", *TableOptions.model_fields])
+        refuse_unknown(section, ["file", "name", "label", "T", *TableOptions.model_fields])
+        self.label = label_of(section)
         options = {key: value for key, value in section.items() if key in TableOptions.model_fields}
         self.shard_rows = document.spec.shard_rows
         if any(isinstance(value, list) for key, value in section.items() if key not in {"T", *LIST_OPTIONS}):
@@ -55,7 +57,15 @@ class FileSection:
                 raise ValueError(f"{self.name} has only {self.table.T:,} rounds.")
 
     def at(self, written: dict[str, Any]) -> Losses:
-        return Losses(self.name, self.written, self.table.K, written["T"], self.shard_rows, file=self.table)
+        return Losses(
+            self.name,
+            self.written,
+            self.table.K,
+            written["T"],
+            self.shard_rows,
+            file=self.table,
+            label=self.label,
+        )
 
 
 def _located(document: SpecDocument, file: Any) -> Any:

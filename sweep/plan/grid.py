@@ -9,9 +9,11 @@ from typing import Any
 from actors.algorithm import FullInformation
 from actors.catalogue import Reference
 from actors.engine.table import TableSpec, default_shard_rows
+from actors.family import Family
 from actors.fingerprint import digest
 from actors.losses.game import Game
 from actors.parameter import Value
+from sweep.plan.detail import Detail
 from sweep.spec.settings import PathLengths, Written, identity, lengths_used, setting_of, table_variables
 
 Origin = tuple[str, str]  # something that numbers come from, and its version. Runs on another are stale.
@@ -47,6 +49,7 @@ class Losses:
     delay: int = 0
     opponent: Player | None = None  # in a game that is not self-play
     matrix_file: Origin | None = None
+    label: str | None = None
 
     @property
     def draws(self) -> int:
@@ -83,6 +86,11 @@ class Losses:
     @functools.cached_property
     def reacts(self) -> bool:
         return self.table(0).reacts
+
+    @property
+    def has_means(self) -> bool:
+        """Whether the family says which arm is best in the mean, as `stochastic_regret` needs."""
+        return bool(self.family and self.family.load().gaps is not Family.gaps)
 
     @property
     def is_game(self) -> bool:
@@ -129,6 +137,8 @@ class Cell(Player):
     """The runs that differ only in `seed` and `table_seed`."""
 
     losses: Losses
+    label: str | None = None
+    detail: Detail = field(default_factory=Detail)
 
     @functools.cached_property
     def origins(self) -> tuple[Origin, ...]:

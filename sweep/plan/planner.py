@@ -21,7 +21,7 @@ from sweep.spec.library import Library
 from sweep.spec.metrics import Metric, refuse_unknown_metric
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
 from sweep.spec.schema import Spec, SpecDocument
-from sweep.spec.settings import PathLengths, axes_of, lengths_used
+from sweep.spec.settings import PathLengths, axes_of, label_of, lengths_used, spec_keys
 
 Axes = Mapping[str, Sequence[Any]]
 
@@ -56,11 +56,13 @@ class AlgorithmSection:
     def __init__(self, section: Mapping[str, Any], library: Library) -> None:
         with about("name"):
             self.algorithm = library.find("algorithm", _required(section, "name"))
-        self.axes = axes_of(self.algorithm.load(), section, ("name",))
+        owner = self.algorithm.load()
+        self.axes = axes_of(owner, section, ("name", *spec_keys(owner, "label")))
+        self.label = label_of(section, owner)
 
     def at(self, written: dict[str, Any], losses: Losses) -> tuple[Cell, list[str]]:
         """The cell of one setting on these losses, and its warnings. Raises ValueError if it cannot play."""
-        cell = Cell(self.algorithm, written, losses)
+        cell = Cell(self.algorithm, written, losses, self.label)
         warnings = _check(cell)
         _refuse_misfits(cell)
         return cell, warnings

@@ -16,13 +16,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sweep.messages.labels import NO_PROOF, printable
+from sweep.messages.labels import printable
 from sweep.report.style import figure_style
+from sweep.report.wording import MARKS
 
 Item = TypeVar("Item")
 Legend = dict[str, Artist]
 ROWS, MOST_PANELS, LABEL_LETTERS = 4, 8, 64
-MARKS = {"*": "* outside its theorem (hollow markers)", "†": "† sees every arm's loss", "§": f"§ {NO_PROOF}"}
+MEANINGS = {mark: f"{mark} {text}" + " (hollow markers)" * (mark == "*") for mark, text in MARKS.items()}
 # In inches. Laying figures out by measuring their text would cost another drawing of each.
 WIDTH, ALONE = 7.0, (4.4, 2.5)
 LEFT, RIGHT, BELOW, ABOVE, LINE, LETTER = 0.62, 0.38, 0.42, 0.1, 0.145, 0.062
@@ -113,8 +114,8 @@ def lay_out(figure: Figure, panels: Sequence[Panel], columns: int) -> Figure:
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set_title("\n".join(title), loc="left", y=1)  # a given y spares a search for the place
         legend |= panel.draw(axes)
-    used = {word for text in legend for word in text.split()[-2:]}
-    legend |= {meaning: Line2D([], [], linestyle="") for mark, meaning in MARKS.items() if mark in used}
+    used = {word for text in legend for word in text.split()[-3:]}
+    legend |= {meaning: Line2D([], [], linestyle="") for mark, meaning in MEANINGS.items() if mark in used}
 
     labels = [shortened(text, LABEL_LETTERS) for text in legend]
     entry_width = 0.5 + 0.9 * LETTER * max(map(len, labels))

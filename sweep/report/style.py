@@ -1,10 +1,19 @@
-"""How every figure looks, and the colour and marker of each algorithm."""
+"""How every figure looks: its fonts, each algorithm's colour and marker, and the scales of its axes."""
 
+import math
 import zlib
 from contextlib import AbstractContextManager
 from typing import Any
 
+import numpy as np
+import polars as pl
 from matplotlib import font_manager, style
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
+
+from sweep.report.wording import tick
+
+MOST_TICKS, LOG_DECADES = 6, 4
 
 # Okabe and Ito's palette goes to the algorithms most often compared, and mostly Paul Tol's to the rest.
 # No twenty colours are distinct to every eye, so each algorithm has a marker too.
@@ -84,3 +93,37 @@ def _look(name: str) -> tuple[str, str]:
     number = zlib.crc32(name.encode())
     spare = SPARE_COLOURS[number % len(SPARE_COLOURS)], SPARE_MARKERS[number % len(SPARE_MARKERS)]
     return LOOKS.get(name, spare)
+
+
+def scale(axes: Axes, name: str, values: pl.Series, linear: bool = False) -> None:
+    """Fit the axis "x" or "y" to these values. Call it before drawing, which then sets the limits.
+
+    Unless `linear`, it is logarithmic if they are all positive. Otherwise it is linear, except that values of
+    very different sizes get an axis that is linear around zero and logarithmic on both sides of that.
+    """
+    axis, set_scale = (axes.xaxis, axes.set_xscale) if name == "x" else (axes.yaxis, axes.set_yscale)
+    numbers = values.drop_nulls().unique().to_numpy()
+    low, high, sizes = numbers.min(), numbers.max(), np.abs(numbers[numbers != 0])
+    if not linear and low > 0 and high > 2 * low:
+        set_scale("log")
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=MOST_TICKS))
+    elif not linear and len(sizes) and sizes.max() > 30 * (small := np.quantile(sizes, 0.25, method="lower")):
+        top = math.floor(math.log10(sizes.max()))
+        bottom = max(top - LOG_DECADES, round(math.log10(small)))
+        set_scale("symlog", linthresh=10.0**bottom)
+        powers = 10.0 ** np.arange(top, bottom - 1, -2 if top - bottom > 2 and low < -small else -1)
+        axis.set_major_locator(FixedLocator([*-powers, 0, *powers[::-1]]))
+    else:
+        axis.set_major_locator(MaxNLocator(MOST_TICKS, steps=[1, 2, 5, 10]))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(tick)
+    if name == "y" and low <= 0:
+        axes.axhline(0, color="0.55", linewidth=0.6, zorder=1)
+
+
+def tick_at(axes: Axes, values: pl.Series) -> None:
+    """Put the x ticks on a grid's own values, if they are few and far enough apart."""
+    grid = np.array([float(f"{value:.3g}") for value in values.unique().sort()])
+    gaps = np.diff(axes.xaxis.get_transform().transform(grid))
+    if len(gaps) and gaps.min() > gaps.sum() / MOST_TICKS:
+        axes.xaxis.set_major_locator(FixedLocator(grid.tolist()))

@@ -1,12 +1,19 @@
-"""How numbers, settings and places in the grid read, on the page and in figures."""
+"""How numbers, settings and places in the grid read, in tables, on the page and in figures."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
-from sweep.messages.labels import UNPROVEN, label, sizes_of
+from sweep.messages.labels import NO_PROOF, UNPROVEN, algorithm_label, table_label
 
 Row = Mapping[str, Any]
+MARKS = {
+    "*": "outside its theorem",
+    "†": "sees every arm's loss",
+    "‡": "a plug-in",
+    "§": NO_PROOF,
+    "¶": "some runs did not stop, and the mean leaves them out",
+}
 SYMBOLS = {"eta": "η", "q2": "Q₂"}
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -17,16 +24,25 @@ def symbol(axis: str) -> str:
 
 def setting(row: Row) -> str:
     """An algorithm with its parameters and its marks."""
-    marks = "\N{NO-BREAK SPACE}*" * (row["in_theorem"] is False)
-    marks += "\N{NO-BREAK SPACE}†" * bool(row.get("full_information"))
-    marks += "\N{NO-BREAK SPACE}§" * (row["algorithm"] == UNPROVEN)
-    return label(row["algorithm"], row["params"]) + marks
+    return "\N{NO-BREAK SPACE}".join([algorithm_label(row), *marks_of(row)])
+
+
+def marks_of(row: Row, plugins: bool = False) -> list[str]:
+    """The `MARKS` that a cell or a series has, as far as the row tells. The page has another use for ‡."""
+    found = {
+        "*": row["in_theorem"] is False,
+        "†": row.get("full_information"),
+        "‡": plugins and row["plugin"],
+        "§": row["algorithm"] == UNPROVEN and not row.get("plugin"),
+        "¶": row.get("censored"),
+    }
+    return [mark for mark, applies in found.items() if applies]
 
 
 def place(row: Row) -> str:
     """A table, or what the tables of a series share."""
     moved = f", as {row['varied']} varies" if row.get("axis") == "q2" else ""
-    return label(row["losses"], row["loss_params"], **sizes_of(row)) + moved
+    return table_label(row) + moved
 
 
 def number(value: float | None) -> str:
@@ -37,16 +53,33 @@ def number(value: float | None) -> str:
     return _signed(f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}")
 
 
-def estimate(mean: float | None, high: float | None) -> str:
-    """`37.7 ± 5.1`, with the digits that the interval supports."""
+def estimate(mean: float | None, high: float | None, low: float | None = None) -> str:
+    """`37.7 ± 5.1`, with the digits that the interval supports. A lopsided one reads `0.01 [0.002, 0.03]`."""
     if mean is None or high is None:
         return number(mean)
     half = high - mean
+    if low is not None and not math.isclose(mean - low, half, rel_tol=1e-3, abs_tol=1e-9 * abs(mean)):
+        decimals = max(0, 1 - math.floor(math.log10((high - low) / 2)))
+        mean_text, low_text, high_text = (f"{value:z,.{decimals}f}" for value in (mean, low, high))
+        return _signed(f"{mean_text} [{low_text}, {high_text}]")
     if half <= 1e-9 * abs(mean):  # every run gave the same, up to rounding
         return f"{number(mean)} ± 0"
     scale = max(half, abs(mean) / 1000, 1e-9)
     decimals = max(0, 1 - math.floor(math.log10(scale)))
     return _signed(f"{mean:z,.{decimals}f} ± {half:,.{decimals}f}")
+
+
+def score(row: Row) -> str:
+    """A cell's mean score, with its interval."""
+    return estimate(row["score_mean"], row["score_high"], row["score_low"])
+
+
+def lead(row: Row) -> str:
+    """By how much the winner is better, whichever way is better."""
+    mean, low, high = (row[f"difference_{part}"] for part in ("mean", "low", "high"))
+    if row["maximize"]:
+        mean, low, high = (value and -value for value in (mean, high, low))
+    return estimate(mean, high, low)
 
 
 def tick(value: float, _position: float = 0) -> str:

@@ -16,6 +16,7 @@ from sweep.messages.labels import cell_label
 from sweep.messages.notices import notice
 from sweep.plan import costs
 from sweep.plan.batching import MAX_BATCH_RUNS, Runs, as_array, split
+from sweep.plan.detail import Detail
 from sweep.plan.grid import Cell, Losses, Setting
 from sweep.plan.planner import Plan
 from sweep.plan.verdicts import judge
@@ -63,9 +64,11 @@ class Work:
         self.inventory, self.writer, self.warnings = inventory, writer, warnings
         self.seeds, self.trace = as_array(plan.spec.seeds), plan.spec.trace
         counts = {cell: count for cell, count in inventory.counts().items() if count}
-        self.groups: dict[Losses, dict[str, list[Cell]]] = defaultdict(lambda: defaultdict(list))
+        self.groups: dict[Losses, dict[tuple[str, Detail], list[Cell]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
         for cell in counts:
-            self.groups[cell.losses][cell.algorithm.name].append(cell)
+            self.groups[cell.losses][cell.algorithm.name, inventory.detail(cell)].append(cell)
         self.waiting: dict[Losses, Waiting] = {}
         self.unsketched = {each for each in self.groups if not (each.is_replayed or writer.has_sketch(each))}
         self.seconds = costs.total_seconds(counts)
@@ -190,7 +193,8 @@ class Work:
         )
         at = draws, positions, seeds = np.nonzero(missing & (by_table >= 0)[:, :, None])
         table_seeds = as_array(cells[0].losses.table_seeds)[draws]
-        return Runs(settings, by_table[draws, positions], table_seeds, self.seeds[seeds], ~stored[at])
+        detail = self.inventory.detail(cells[0])
+        return Runs(settings, by_table[draws, positions], table_seeds, self.seeds[seeds], ~stored[at], detail)
 
     def _setting(self, cell: Cell, lengths: PathLengths) -> Setting | None:
         try:

@@ -28,7 +28,7 @@ Overrides = Mapping[str, Any] | Iterable[str]
 
 
 def open_spec(
-    source: Any, overrides: Overrides = (), table_options: Mapping[str, Any] | None = None
+    source: Any, overrides: Overrides = (), table_options: Mapping[str, Any] | None = None, metric: Any = None
 ) -> SpecDocument:
     """A table stands for the spec of a ready-made comparison on it."""
     files = source if isinstance(source, list | tuple) else [source]
@@ -53,6 +53,8 @@ def open_spec(
     for key, value in overrides.items() if isinstance(overrides, Mapping) else _assignments(overrides):
         _set(written, key, value)
         written = _copy(written)
+    if metric is not None and written.get("metric") != {"maximize": metric}:
+        written["metric"] = metric
     return SpecDocument(written, str(path or "spec"), path.parent if path and not is_table else Path())
 
 

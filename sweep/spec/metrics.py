@@ -1,5 +1,6 @@
 """The numbers that results can be judged by, and which way is better."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ TITLES = {
     "dynamic_regret": "dynamic regret",
     "stochastic_regret": "stochastic regret",
     "loss": "loss",
-    "error": "error rate",
+    "error": "error",
     "simple_regret": "simple regret",
     "stopped_at": "stopping time",
     "duality_gap": "duality gap",
@@ -30,6 +31,13 @@ TITLES = {
     "best_arm": "best arm",
     "recommended": "recommended arm",
 }
+NEED_MEANS = ("stochastic_regret", "simple_regret", "error")
+# What is null under `lean`, and on a log, since it needs the losses of the arms that were not played
+NEED_EVERY_ARM = (
+    *("regret", "pseudo_regret", "dynamic_regret", "best_arm", "best_loss", "q1", "q2", "q11", "bound"),
+    *("duality_gap", "last_duality_gap"),
+)
+OF_A_LOG = ("outcome", "decisions", "phases", "eta", "recommended", "stopped_at")
 DIRECTIONS = ("minimize", "maximize")
 
 WrittenMetric = str | Mapping[str, str]
@@ -45,6 +53,10 @@ class Metric:
     @property
     def title(self) -> str:
         return TITLES.get(self.name, self.name)
+
+    @property
+    def mean_title(self) -> str:
+        return "error rate" if self.name == "error" else f"mean {self.title}"
 
     @property
     def written(self) -> WrittenMetric:
@@ -66,6 +78,23 @@ def parse_metric(written: Any) -> Metric:
     )
 
 
+def recorded_field(name: str, recorded: Collection[str]) -> tuple[str, int | None] | None:
+    """The field and the arm that a metric such as "w[0]" stands for, or None if it is no recorded field.
+
+    A column of `runs` hides a field of its name, which is then "self.loss". But "eta" means the field,
+    since the column has only the rate at the start.
+    """
+    found = re.fullmatch(r"(?:self\.)?(\w+)(?:\[(\d{1,9})\])?", name)
+    if not found or found[1] not in recorded or (name in TITLES and name != "eta"):
+        return None
+    return found[1], None if found[2] is None else int(found[2])
+
+
+def metric_of_field(field: str) -> str:
+    """The name under which `recorded_field` finds a field."""
+    return field if recorded_field(field, [field]) else f"self.{field}"
+
+
 def refuse_unknown_metric(metric: Metric, recorded: Collection[str] = ()) -> None:
-    if metric.name not in TITLES and metric.name not in recorded:
+    if metric.name not in TITLES and not recorded_field(metric.name, recorded):
         raise ValueError(f"unknown metric {metric.name!r}. {suggest(metric.name, [*TITLES, *recorded])}")

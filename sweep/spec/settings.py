@@ -54,6 +54,21 @@ def axes_of(owner: type, section: Mapping[str, Any], other_keys: tuple[str, ...]
     return axes
 
 
+def spec_keys(owner: type, *keys: str) -> tuple[str, ...]:
+    """Those of these keys of a section that keep their meaning: a plug-in's parameter of the name wins."""
+    return tuple(key for key in keys if key not in parameters_of(owner))
+
+
+def label_of(section: Mapping[str, Any], owner: type | None = None) -> str | None:
+    """What a section is to be called in tables and figures, if it says."""
+    if "label" not in section or (owner and not spec_keys(owner, "label")):
+        return None
+    label = section["label"]
+    if isinstance(label, bool) or not isinstance(label, str | int | float) or not str(label).strip():
+        raise KeyProblem(f"must be one text, but is {label!r:.60}. Swept values are added to it.", "label")
+    return str(label)
+
+
 def with_defaults(owner: Any, written: Written) -> dict[str, Value]:
     preset = owner.presets[written["preset"]] if "preset" in written else {}
     return {name: written.get(name, preset.get(name, p.default)) for name, p in parameters_of(owner).items()}

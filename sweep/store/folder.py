@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import time
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -89,7 +90,8 @@ class Folder:
         return Path(self.root, name).read_bytes()
 
     def _write(self, name: str, data: bytes) -> None:
-        target, unfinished = Path(self.root, name), Path(self.root, UNFINISHED)
+        # Each write has a temporary file of its own, since a report is written without the lock.
+        target, unfinished = Path(self.root, name), Path(self.root, f"{UNFINISHED}-{uuid.uuid4().hex}")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with unfinished.open("wb") as file:

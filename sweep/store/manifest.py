@@ -10,7 +10,7 @@ from sweep.store.parts import part_names, refuse_newer
 MANIFEST, STATUS = "manifest.json", "status.json"
 PRODUCT = "bandit-sweep"
 TUNING = "tuning"  # the results folder that `advise` fills first, inside its own
-HARMLESS = {LOCK, UNFINISHED, TUNING, "lost+found", ".DS_Store", ".gitkeep"}
+HARMLESS = {LOCK, TUNING, "lost+found", ".DS_Store", ".gitkeep"}
 
 
 def find_manifest(folder: Folder) -> dict[str, Any] | None:
@@ -22,7 +22,8 @@ def find_manifest(folder: Folder) -> dict[str, Any] | None:
         manifest["cells"] = [{"delay": 0} | cell for cell in manifest.get("cells", [])]  # version 1 has none
         return manifest
     # Parts without a readable manifest are ours: they carry their own format version, and it can be rebuilt.
-    if (others := [name for name in names if name not in HARMLESS]) and (manifest or not _has_parts(folder)):
+    others = [name for name in names if name not in HARMLESS and not name.startswith(UNFINISHED)]
+    if others and (manifest or not _has_parts(folder)):
         raise InputError(
             f"{folder} is not a results folder: it holds other files, such as {others[0]!r}. "
             "It was left untouched. Name a folder that a sweep wrote, or a new one."

@@ -53,6 +53,9 @@ def to_frames(batches: Sequence[Finished]) -> dict[str, pl.DataFrame]:
         pulls=pl.Series(pa.LargeListArray.from_arrays(ends, pulls)),
     )
     for kind, frame in frames.items():
+        if frame.is_empty():
+            frames[kind] = SCHEMAS[kind].to_frame()
+            continue
         # A run that is played again for its trace has its other rows already.
         wanted = runs["sound"] if kind == "traces" else runs["sound"] & runs["new"]
         frame = frame.with_columns(run_id=runs["run_id"].gather(frame["run"]))

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 TEXT, WHOLE, REAL = pl.String(), pl.Int64(), pl.Float64()
 
@@ -10,8 +10,9 @@ CELL_COLUMNS = ["cell_id", "table_id", "losses", "loss_params", "K", "T", "delay
 
 GAPS = dict.fromkeys(["duality_gap", "last_duality_gap"], REAL)
 REPLAYED = {"decisions": WHOLE, "outcome": REAL}
-# The columns that version 1 lacks, each with the value that it has there
-SINCE_VERSION_1 = {"source": "family", "delay": 0, **dict.fromkeys([*GAPS, *REPLAYED])}
+# The columns that format 3 added. They are null for a run that was computed before it.
+BEST_ARM = {"recommended": WHOLE, "error": WHOLE, "simple_regret": REAL, "stopped_at": WHOLE}
+NEW_CURVES = dict.fromkeys(["dynamic_regret", "stochastic_regret", "loss"], REAL)
 
 SCHEMAS = {
     "runs": pl.Schema(
@@ -34,10 +35,11 @@ SCHEMAS = {
             "delay": WHOLE,
             **GAPS,
             **REPLAYED,
+            **BEST_ARM,
         }
     ),
     "curves": pl.Schema(
-        {"run_id": TEXT, "t": WHOLE, "regret": REAL, "pseudo_regret": REAL, **GAPS, **REPLAYED}
+        {"run_id": TEXT, "t": WHOLE, "regret": REAL, "pseudo_regret": REAL, **GAPS, **REPLAYED, **NEW_CURVES}
     ),
     "phases": pl.Schema(
         {
@@ -47,4 +49,10 @@ SCHEMAS = {
         }
     ),
     "traces": pl.Schema({"run_id": TEXT, "t": WHOLE, "arm": WHOLE, "loss": REAL, "probability": REAL}),
+    "records": pl.Schema({"run_id": TEXT, "t": WHOLE, "name": TEXT, "arm": WHOLE, "value": REAL}),
 }
+
+
+def cell_of_run() -> pl.Expr:
+    """The `cell_id`, with which a `run_id` starts."""
+    return pl.col("run_id").str.slice(0, 16).alias("cell_id")

@@ -15,11 +15,11 @@ from sweep.store.schema import FORMAT_VERSION, SCHEMAS
 def migrate(folder: Folder) -> None:
     """Give old parts today's columns, before new ones join them: other tools need all files to be alike.
 
-    If this is cut short, one of a part's two copies is set aside as a repeat.
+    The new columns are null. If this is cut short, readers take one of a part's two copies.
     """
     for part in (open_part(folder, name) for name in part_names(folder)):
         if part.version < FORMAT_VERSION:
-            write_part(folder, part.origins, {kind: part.read(kind) for kind in SCHEMAS})
+            write_part(folder, part.origins, part.detail, {kind: part.read(kind) for kind in SCHEMAS})
             for kind in SCHEMAS:  # `runs` first, which undoes the commit
                 folder.remove(f"{kind}/{part.name}")
 

@@ -3,25 +3,27 @@
 import importlib.metadata
 import json
 import platform
+import re
 import time
 import uuid
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
 import polars as pl
 
 from actors.engine.job import Paused
 from actors.engine.profile import Sketch
-from sweep.plan.grid import Cell, Losses, to_json
+from sweep.plan.detail import Detail
+from sweep.plan.grid import Cell, Losses, Origin, to_json
 from sweep.plan.planner import Plan
 from sweep.store.checkpoint import write_checkpoint
 from sweep.store.folder import Folder
-from sweep.store.inventory import Inventory
+from sweep.store.inventory import Inventory, remove_repeats
 from sweep.store.manifest import MANIFEST, PRODUCT, STATUS, find_manifest, read_json
 from sweep.store.parts import write_part
 from sweep.store.rows import Finished, to_frames
 from sweep.store.schema import FORMAT_VERSION
-from sweep.store.sources import keep_sources
 
 LIBRARIES = (PRODUCT, "numba", "llvmlite", "numpy", "polars", "pyarrow", "ray", "mlflow")
 MAX_WAITING_ROWS = 1_000_000
@@ -35,11 +37,15 @@ class Writer:
         self.folder, self.failures = folder, dict[Cell, str]()
         self.traced = inventory.traced  # a trace that was added later outlives a damaged part with its run
         # MLflow knows the folder by its id, so the status has a copy for when the manifest is lost.
-        self.id = (find_manifest(folder) or read_json(folder, STATUS)).get("id") or uuid.uuid4().hex
-        self.waiting: dict[tuple[tuple[str, str], ...], list[Finished]] = defaultdict(list)
+        earlier = find_manifest(folder) or read_json(folder, STATUS)
+        self.id, self.replaces_runs = earlier.get("id") or uuid.uuid4().hex, bool(inventory.too_coarse)
+        self.waiting: dict[tuple[tuple[Origin, ...], Detail], list[Finished]] = defaultdict(list)
         self.waiting_rows, self.sketched = 0, set(folder.names("tables"))
         self.started = self.flushed = time.monotonic()
-        manifest = {
+        labels = earlier.get("labels", {})
+        for cell in plan.cells:
+            labels |= {cell.id: cell.label, cell.losses.id: cell.losses.label}
+        self.manifest = {
             "product": PRODUCT,
             "format_version": FORMAT_VERSION,
             "id": self.id,
@@ -50,18 +56,21 @@ class Writer:
             "track": track,
             "seeds": _count_or_list(plan.spec.seeds),
             "metric": plan.metric.written,
+            "labels": {key: label for key, label in labels.items() if label},  # by `cell_id` and `table_id`
+            # The details in which each cell's runs are stored, but do not count as done
+            "too_coarse": {cell.id: list(map(asdict, some)) for cell, some in inventory.too_coarse.items()},
             "origins": dict(origin for cell in plan.cells for origin in cell.origins),
             "cells": [
                 cell.columns | {"tables": _count_or_list(cell.losses.table_seeds)} for cell in plan.cells
             ],
         }
-        folder.write(MANIFEST, to_json(manifest, indent=1).encode())
-        keep_sources(folder, plan)
+        folder.write(MANIFEST, to_json(self.manifest, indent=1).encode())
+        _keep_sources(folder, plan)
         self.write_status("running", 0)
 
     def add(self, batch: Finished) -> None:
         cell = batch.runs.settings[0].cell
-        self.waiting[cell.origins].append(batch)
+        self.waiting[cell.origins, batch.runs.detail].append(batch)
         self.waiting_rows += batch.outcome.loss.size + batch.outcome.trace.size + batch.outcome.pulls.size
 
     def has_sketch(self, losses: Losses) -> bool:
@@ -80,14 +89,16 @@ class Writer:
         return self.waiting_rows >= MAX_WAITING_ROWS or now - self.flushed >= interval
 
     def flush(self, unfinished: Mapping[str, Paused], state: str, fraction: float) -> None:
-        for origins in list(self.waiting):
-            frames = to_frames(self.waiting[origins])
+        for (origins, detail), batches in list(self.waiting.items()):
+            frames = to_frames(batches)
             frames["traces"] = frames["traces"].filter(~pl.col("run_id").is_in(self.traced.implode()))
             if len(frames["runs"]) or len(frames["traces"]):
-                write_part(self.folder, dict(origins), frames)
-            del self.waiting[origins]  # only now, or a later flush would take these runs for stored
+                write_part(self.folder, dict(origins), detail, frames)
+            del self.waiting[origins, detail]  # only now, or a later flush would take these runs for stored
         # After the parts: the old checkpoint covers their runs until they are safe.
         write_checkpoint(self.folder, unfinished)
+        if self.replaces_runs and state != "running":
+            remove_repeats(self.folder)
         self.write_status(state, fraction)
         self.waiting_rows, self.flushed = 0, time.monotonic()
 
@@ -95,6 +106,15 @@ class Writer:
         failures = [cell.columns | {"error": error} for cell, error in self.failures.items()]
         status = {"id": self.id, "state": state, "fraction": fraction, "failures": failures}
         self.folder.write(STATUS, to_json(status, indent=1).encode())
+
+
+def _keep_sources(folder: Folder, plan: Plan) -> None:
+    """`plugins/` has the source of each version of a plug-in that has run, since its code gets edited."""
+    for found in plan.plugins:
+        name = re.sub(r"[^\w-]+", "-", found.name, flags=re.ASCII)[:60]
+        if found.plugin:
+            text = found.plugin.text.encode(errors="replace")
+            folder.write(f"plugins/{name}-{found.version[-16:]}.py", text)
 
 
 def _count_or_list(seeds: Sequence[int]) -> int | list[int]:

@@ -2,34 +2,28 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
-from sweep.analysis.results import Results, cell_of_run
-from sweep.analysis.summary import summarise
+from actors.fingerprint import digest
+from sweep.analysis.summary import ESTIMATED, LABELS, STATISTICS, STOPPING_TIME, interval_of, summarise
 from sweep.messages.labels import UNPROVEN, cell_label, sizes_of
-from sweep.store.schema import GAPS
+from sweep.spec.metrics import Metric
+from sweep.store.reader import ResultsReader
+from sweep.store.schema import GAPS, NEW_CURVES, SCHEMAS, cell_of_run
 from sweep.tracking.destination import MAX_NAME_LENGTH
 
 PHASE_COLUMNS = ("start", "rounds", "eta", "threshold", "estimate", "sum_r2", "sum_v2", "loss")
-CURVES = ("regret", "pseudo_regret", "outcome", *GAPS)
+CURVES = ("regret", "pseudo_regret", "outcome", *GAPS)  # and the metric's. Each more slows MLflow down.
 CELL_METRICS = (
-    *(f"{value}_{part}" for value in CURVES for part in ("mean", "low", "high")),
-    *("dynamic_regret_mean", "stochastic_regret_mean", "phases_mean", "q1", "q2", "bound", "runs", "eta"),
+    *(column for name in ESTIMATED for column in interval_of(name)),
+    *("phases_mean", "q1", "q2", "bound", "runs", "eta"),
 )
-RUN_METRICS = (
-    *CURVES,
-    "dynamic_regret",
-    "stochastic_regret",
-    "phases",
-    "q1",
-    "q2",
-    "bound",
-    "eta",
-)
+RUN_METRICS = (*ESTIMATED, "phases", "q1", "q2", "bound", "eta")
+MAX_RECORDED_ARMS = 10
 MAX_PARAMETER_LENGTH = 6000
 MAX_REPLICATES = 200  # MLflow takes in only some thousand points a second, and a cell may have 20,000 runs
 
@@ -59,60 +53,103 @@ def describe_cell(row: Mapping[str, Any], key: str) -> Child:
         for name in ("in_theorem", "full_information")
         if row.get(name) is not None
     }
+    tags |= {name: row[name][:MAX_NAME_LENGTH] for name in LABELS if row.get(name)}
     tags |= {"proof": "none"} if row["algorithm"] == UNPROVEN else {}
     return Child(key, cell_label(row)[:MAX_NAME_LENGTH], texts, tags=tags)
 
 
-def children(results: Results, runs: pl.DataFrame, by: str) -> Iterator[Child]:
-    """A child for each value of the column `by` in `runs`: "cell_id" or "run_id"."""
-    cells = runs["cell_id"].unique().to_list()
-    curves = _means(results, "curves", cells, by, "t", CURVES)
-    phases = _means(results, "phases", cells, by, "phase", PHASE_COLUMNS)
-    summaries = summarise(runs).rows_by_key("cell_id", named=True, unique=True) if by == "cell_id" else {}
-    for (key,), group in runs.drop("pulls").group_by(by, maintain_order=True):
+def scored_runs(results: ResultsReader) -> pl.DataFrame:
+    return results.scores(results.metric(), [name for name in SCHEMAS["runs"] if name != "pulls"])
+
+
+def content_digests(results: ResultsReader, runs: pl.DataFrame, by: str) -> dict[str, str]:
+    """For each child, a digest that changes when what MLflow should show of it does.
+
+    A run's id settles its numbers. A metric, labels and more detail count only where a spec asked for them,
+    so that the children which a release logged stand.
+    """
+    metric, details = results.metric(), results.details()
+    members = runs.group_by(key=by).agg(pl.col("run_id").str.join(), pl.col("cell_id", *LABELS).first())
+    found = {}
+    for key, ids, cell, *labels in members.iter_rows():
+        asked = [*labels, *sorted({detail.key for detail in details[cell]})]
+        if metric != Metric():
+            asked += [metric.written, all(not detail.legacy for detail in details[cell])]
+        found[key] = digest(ids, *filter(None, asked))
+    return found
+
+
+def children(results: ResultsReader, runs: pl.DataFrame, by: str) -> Iterator[Child]:
+    """A child for each value of the column `by` in these `scored_runs`: "cell_id" or "run_id"."""
+    cells, metric = runs["cell_id"].unique().to_list(), results.metric()
+    drawn = dict.fromkeys([*CURVES, *[metric.name] * (metric.name in NEW_CURVES)])
+    series = {
+        "curve": _means(results.pieces("curves", cells), by, "t", tuple(drawn)),
+        "phase": _means(results.pieces("phases", cells), by, "phase", PHASE_COLUMNS),
+    }
+    records = _means(_records(results, cells), by, "t", ("value",), "name") if results.recorded else {}
+    summaries = {}
+    if by == "cell_id":
+        summaries = summarise(runs, metric).rows_by_key("cell_id", named=True, unique=True)
+    for (key,), group in runs.group_by(by, maintain_order=True):
         row = group.row(0, named=True) | summaries.get(key, {})
         child = describe_cell(row, str(key))
+        child.tags["metric"] = f"{'maximize' if row['maximize'] else 'minimize'} {metric.name}"
         # MLflow cannot compare parameters as numbers, so numeric axes are metrics too
         axes = json.loads(row["resolved_params"]) | sizes_of(row)
         axes |= {f"losses.{name}": value for name, value in json.loads(row["resolved_loss_params"]).items()}
-        results_of_child = {name: row[name] for name in (CELL_METRICS if summaries else RUN_METRICS)}
-        for name, value in (axes | {k: v for k, v in results_of_child.items() if v is not None}).items():
+        found = {name: row[name] for name in (CELL_METRICS if summaries else RUN_METRICS)}
+        found |= {metric.name + name[5:]: row[name] for name in (STATISTICS if summaries else ["score"])}
+        if summaries and (row["unstopped"] < row["runs"] or metric.name == STOPPING_TIME):
+            found["unstopped"] = row["unstopped"]
+        for name, value in (axes | {k: v for k, v in found.items() if v is not None}).items():
             child.add(_safe(name), [value])
         if summaries:
-            for name in ("regret", "phases"):
-                child.add(name, group[name].head(MAX_REPLICATES), range(MAX_REPLICATES))
+            # A metric such as eta is also a parameter, whose one point a series would clash with.
+            own = {} if metric.name in axes or metric.name in found else {metric.name: "score"}
+            for name, column in ({"regret": "regret", "phases": "phases"} | own).items():
+                child.add(_safe(name), group[column].head(MAX_REPLICATES), range(MAX_REPLICATES))
         else:
             child.params |= {name: str(row[name]) for name in ("seed", "table_seed")}
             seeds = f" seed={row['seed']} table_seed={row['table_seed']}"
             child.name = child.name[: MAX_NAME_LENGTH - len(seeds)] + seeds
-        for prefix, means, step in (("curve", curves, "t"), ("phase", phases, "phase")):
-            if (series := means.get((key,))) is not None:
-                for name in series.drop(by, step).columns:
-                    child.add(f"{prefix}/{name}", series[name], series[step])
+        for prefix, step in (("curve", "t"), ("phase", "phase")):
+            if (means := series[prefix].get((key,))) is not None:
+                for name in means.drop(by, step).columns:
+                    child.add(f"{prefix}/{name}", means[name], means[step])
+        for (name,), means in records[key,].group_by("name") if (key,) in records else ():
+            child.add(f"record/{_safe(name)}"[:MAX_NAME_LENGTH], means["value"], means["t"])
         yield child
 
 
+def _records(results: ResultsReader, cells: list[str]) -> Iterator[pl.DataFrame]:
+    """With the arm in the name, as in `w.0`."""
+    for piece in results.pieces("records", cells):
+        first_arms = piece.filter(pl.col("arm").fill_null(0) < MAX_RECORDED_ARMS)
+        yield first_arms.with_columns(name=pl.concat_str("name", "arm", separator=".", ignore_nulls=True))
+
+
 def _means(
-    results: Results, kind: str, cells: list[str], by: str, step: str, columns: tuple[str, ...]
+    pieces: Iterable[pl.DataFrame], by: str, step: str, columns: tuple[str, ...], *keys: str
 ) -> dict[Any, pl.DataFrame]:
-    """The mean of each column at each step, over the runs of each child. One part is held at a time."""
+    """The mean of each column at each step, over the runs of each child. One piece is held at a time."""
     values, counts = pl.col(columns), {name: f"{name} count" for name in columns}
     sums = [
         piece.with_columns(cell_of_run())
-        .group_by(by, step)
+        .group_by(by, step, *keys)
         .agg(values.sum(), values.count().name.suffix(" count"), runs=pl.len())
-        for piece in results._pieces(kind, cells)
+        for piece in pieces
     ]
     if not sums:
         return {}
-    totals = pl.concat(sums).group_by(by, step).sum()
+    totals = pl.concat(sums).group_by(by, step, *keys).sum()
     # Rounded, because a sum's last bits change from call to call, and MLflow would keep both points
     means = (
         pl.when(pl.col(count) > 0).then(pl.col(name) / pl.col(count)).round_sig_figs(10).alias(name)
         for name, count in counts.items()
     )
-    reached = ["runs"] if kind == "phases" else []
-    return totals.select(by, step, *means, *reached).sort(step).partition_by(by, as_dict=True)
+    reached = ["runs"] if step == "phase" else []
+    return totals.select(by, step, *keys, *means, *reached).sort(step).partition_by(by, as_dict=True)
 
 
 def _safe(key: str) -> str:

@@ -14,10 +14,10 @@ import polars as pl
 from filelock import Timeout
 
 from actors.fingerprint import digest
-from sweep.analysis.results import Results
 from sweep.messages.errors import InputError, SweepError
 from sweep.store.manifest import read_manifest
-from sweep.tracking.children import Child, children, describe_cell
+from sweep.store.reader import ResultsReader
+from sweep.tracking.children import Child, children, content_digests, describe_cell, scored_runs
 from sweep.tracking.database import ARTIFACTS
 from sweep.tracking.destination import MAX_NAME_LENGTH, Destination
 from sweep.tracking.retries import RetryingClient, without_blind_retries
@@ -31,7 +31,7 @@ PARENT_STATUS = {"running": "RUNNING", "finished": "FINISHED", "stopped": "KILLE
 class Sync:
     """Each child has its key and a digest of its content as tags, and is RUNNING until it is whole."""
 
-    def __init__(self, destination: Destination, results: Results, on_step: Callable[[], None]) -> None:
+    def __init__(self, destination: Destination, results: ResultsReader, on_step: Callable[[], None]) -> None:
         self.results, self.folder, self.on_step = results, results.manifest["id"], on_step
         self.client = RetryingClient(destination.client(), on_step)
         on_step()
@@ -54,9 +54,8 @@ class Sync:
         """Log the missing children, and count them. Unless `everything`, unfinished cells wait."""
         results, by = self.results, "run_id" if self.results.manifest["track"] == "run" else "cell_id"
         errors = results.failures.rows_by_key("cell_id", named=True, include_key=True, unique=True)
-        # A run's id settles its numbers
-        members = results.runs.group_by(by).agg(ids=pl.col("run_id").str.join())
-        contents = {key: digest(ids) for key, ids in members.iter_rows()}
+        runs = scored_runs(results)
+        contents = content_digests(results, runs, by)
         contents |= {key: digest(contents.get(key), row["error"]) for key, row in errors.items()}
         for key, run in list(self.existing.items()):
             if run.data.tags.get(CONTENT) != contents.get(key):
@@ -66,12 +65,12 @@ class Sync:
         waiting = set() if everything else set(results.status().filter(pl.col("pending") > 0)["cell_id"])
         done = {key for key, run in self.existing.items() if run.info.status != "RUNNING"}
         wanted = {key for key in contents if key not in done and key not in waiting}
-        for child in self._children(wanted, by, errors):
+        for child in self._children(runs, wanted, by, errors):
             self._log(child, contents[child.key], errors.get(child.key, {}).get("error"))
             self.on_step()
 
-        state = PARENT_STATUS[results._status.get("state", "stopped")]
-        if state == "RUNNING" and not results._folder.has_writer():
+        state = PARENT_STATUS[results.progress[0].get("state", "stopped")]
+        if state == "RUNNING" and not results.folder.has_writer():
             state = "KILLED"
         if state == "RUNNING":
             self.client.update_run(self.parent, state)
@@ -105,8 +104,10 @@ class Sync:
             f"MLflow at {destination} has an experiment {name!r} that you may not use. Rename the sweep."
         )
 
-    def _children(self, wanted: set[str], by: str, errors: dict[str, Any]) -> Iterator[Child]:
-        runs = self.results.runs.filter(pl.col(by).is_in(list(wanted)))
+    def _children(
+        self, runs: pl.DataFrame, wanted: set[str], by: str, errors: dict[str, Any]
+    ) -> Iterator[Child]:
+        runs = runs.filter(pl.col(by).is_in(list(wanted)))
         chunk = pl.col("index").min().over("cell_id") // RUNS_PER_READ
         for _, some in runs.with_row_index().group_by(chunk.alias("chunk"), maintain_order=True):
             yield from children(self.results, some, by)
@@ -165,7 +166,7 @@ def syncing(
             without_blind_retries(),
             contextlib.redirect_stdout(io.StringIO()),  # MLflow prints a link for each run that it ends
         ):
-            yield Sync(destination, Results(destination.folder), on_step)
+            yield Sync(destination, ResultsReader(destination.folder), on_step)
     except (InputError, SweepError):
         raise
     except Timeout:

@@ -11,9 +11,11 @@ from sweep import InputError
 from sweep.analysis.comparisons import comparisons, winners
 from sweep.analysis.exponents import exponents
 from sweep.analysis.series import cells_of, scaling_series, worst_case
+from sweep.spec.metrics import Metric
 from sweep.store.schema import SCHEMAS
 
 TRIALS = 1000  # so a true coverage of 95% is measured to about ±1.4%
+NO_TEXT = pl.lit(None, pl.String)
 HORIZONS = np.array([100, 1000, 10_000, 100_000])
 
 
@@ -32,12 +34,16 @@ def cell(regret, algorithm="a", params=None, family=None, **columns):
 def runs_of(cells):
     lists = ["table_seed", "seed", "regret"]
     schema = {name: pl.List(kind) if name in lists else kind for name, kind in SCHEMAS["runs"].items()}
-    return pl.DataFrame(cells, schema=schema).explode(lists)
+    return (
+        pl.DataFrame(cells, schema=schema)
+        .explode(lists)
+        .with_columns(score="regret", maximize=False, plugin=False, label=NO_TEXT, loss_label=NO_TEXT)
+    )
 
 
 def fits_of(cells):
     runs = runs_of(cells)
-    return exponents(runs, scaling_series(cells_of(runs)))
+    return exponents(runs, scaling_series(cells_of(runs, Metric())))
 
 
 def noise(random, tables, seeds, cells):
@@ -88,10 +94,11 @@ def test_mean_and_difference_intervals_cover_95_percent(tables, seeds):
                     for trial in range(TRIALS)
                     for algorithm, mean, factor in zip("ab", (10, 30), factors[trial], strict=True)
                 ]
-            )
+            ),
+            Metric(),
         )
     )
-    assert 0.925 <= coverage(won, "regret", 10) <= 0.97
+    assert 0.925 <= coverage(won, "score", 10) <= 0.97
     assert 0.925 <= coverage(won, "difference", 20) <= 0.97
 
 
@@ -133,7 +140,7 @@ def test_one_seed_gives_no_interval():
     cells = [
         cell([T * worse], algorithm, T=T) for T in (10, 100) for algorithm, worse in (("a", 1), ("b", 2))
     ]
-    fits, won = fits_of(cells), winners(comparisons(runs_of(cells)))
+    fits, won = fits_of(cells), winners(comparisons(runs_of(cells), Metric()))
     assert fits["exponent"].to_list() == pytest.approx([1, 1])
     assert fits["exponent_low"].count() == 0
     assert won.select("difference_mean", "difference_low", "significant").row(0) == (10, None, None)
@@ -142,7 +149,7 @@ def test_one_seed_gives_no_interval():
 def test_differences_are_paired_over_the_seeds_that_both_have():
     luck = np.array([0, 100, 200, 300, 50.0])
     worse = luck[:4] + np.array([1, 2, 1.5, 1.2])
-    won = winners(comparisons(runs_of([cell(worse, "b"), cell(luck, "a")]))).row(0, named=True)
+    won = winners(comparisons(runs_of([cell(worse, "b"), cell(luck, "a")]), Metric())).row(0, named=True)
     assert (won["algorithm"], won["pairs"], won["significant"]) == ("a", 4, True)
     expected = stats.ttest_rel(worse, luck[:4]).confidence_interval()
     assert (won["difference_low"], won["difference_high"]) == pytest.approx(expected)
@@ -151,7 +158,7 @@ def test_differences_are_paired_over_the_seeds_that_both_have():
 def test_a_reference_never_wins_and_the_runner_up_is_another_algorithm():
     cells = [cell([5, 6], "rival"), cell([0, 0], "seer", full_information=True)]
     cells += [cell([regret, regret + 1], params={"eta": regret}) for regret in (2, 1)]
-    compared = comparisons(runs_of(cells))
+    compared = comparisons(runs_of(cells), Metric())
     assert compared.select("algorithm", "rank").rows() == [("a", 1), ("a", 2), ("rival", 3), ("seer", None)]
     won = winners(compared).select("params", "settings", "runner_up_algorithm", "difference_mean")
     assert won.rows() == [('{"eta": 1}', 2, "rival", 4)]
@@ -164,8 +171,8 @@ def test_the_worst_case_is_found_for_each_horizon():
         for T in regrets
         for gap, regret in zip((0, 0.1, 0.2), regrets[T], strict=True)
     ]
-    summary = cells_of(runs_of(cells))
-    worst = worst_case(summary, "gap").select("loss_params", "T", "value", "values", "regret_mean")
+    summary = cells_of(runs_of(cells), Metric())
+    worst = worst_case(summary, "gap").select("loss_params", "T", "value", "values", "score_mean")
     assert worst.rows() == [('{"step": 0.5}', 100, 0.2, 3, 7), ('{"step": 0.5}', 1000, 0.1, 3, 9)]
     with pytest.raises(InputError, match="They have: gap, step"):
         worst_case(summary, "gaps")

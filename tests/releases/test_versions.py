@@ -83,7 +83,7 @@ def test_a_plugin_wins_over_a_built_in_and_both_keep_their_runs(tmp_path, capsys
     assert cells == {name: (plugin := cells[name]), f"{name} (built-in)": built_in}
     cells, said = run()
     assert cells == {name: built_in, f"{name} (plug-in)": plugin} and "5 already in" in said
-    print_table(sweep.load(tmp_path / "out").summary())
+    print_table(sweep.load(tmp_path / "out"))
     assert f"{name} (plug-in) ‡" in capsys.readouterr().out
 
     path.write_text(path.read_text().replace("0.1", "0.2"))

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from support import run_here
 
-from sweep.cli.summaries import print_latex, print_table
+from sweep.cli.summaries import print_summary
 from sweep.tracking.children import describe_cell
 
 
@@ -14,8 +14,8 @@ def test_self_tuning_is_shown_as_having_no_proof(tmp_path, capsys):
     results = run_here(spec, tmp_path)
     summary = results.summary()
     assert summary.filter(algorithm="self_tuning")["bound"].to_list() == [None]
-    print_table(summary)
-    print_latex(summary)
+    print_summary(results, "table")
+    print_summary(results, "latex")
     text = capsys.readouterr().out
     assert "self_tuning §" in text and r"self\_tuning \S{}" in text and "tsallis_inf §" not in text
     assert text.count("this project's own rule, with no proof") == 2

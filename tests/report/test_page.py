@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from support import command, run_here
 
 import sweep
-from sweep.report.publish import publish
 from sweep.report.sheets import Panel, draw_sheets
 from sweep.report.style import colour
 from sweep.report.wording import estimate, tick
@@ -48,7 +47,7 @@ def folder(tmp_path_factory):
     (root / "out/report").mkdir()
     for name in ("against-K-1.pdf", "mine.pdf"):
         (root / "out/report" / name).write_text("from before")
-    assert publish(str(root / "out"), None) == str(root / "out/report/index.html")
+    assert sweep.load(root / "out").report() == str(root / "out/report/index.html")
     return root / "out"
 
 
@@ -89,7 +88,12 @@ def test_the_page_loads_offline_and_names_stay_text(folder):
 def test_each_figure_is_a_pdf_and_a_png_and_stale_ones_go(folder):
     kinds = ["curves", "against-T", "against-eta", "worst-gap", "bounds", "phases", "tables"]
     figures = {f"{kind}-1.{form}" for kind in kinds for form in ("pdf", "png")}
-    assert {path.name for path in (folder / "report").iterdir()} == {"index.html", "mine.pdf", *figures}
+    assert {path.name for path in (folder / "report").iterdir()} == {
+        "index.html",
+        "table.tex",
+        "mine.pdf",
+        *figures,
+    }
     for name in figures:
         start = b"%PDF" if name.endswith("pdf") else b"\x89PNG"
         assert (folder / "report" / name).read_bytes().startswith(start)
@@ -126,7 +130,7 @@ def test_a_name_like_a_formula_stays_text_in_csv(folder):
 @pytest.mark.slow
 def test_the_report_is_attached_to_the_parent_run(tmp_path):
     run_here(SMALL, tmp_path, track="cell")
-    publish(str(tmp_path), None)
+    sweep.load(tmp_path).report()
     client = Destination(open_folder(tmp_path)).client()
     experiment = client.get_experiment_by_name("small").experiment_id
     (parent,) = client.search_runs([experiment], "tags.`sweep.key` = 'parent'")
@@ -138,7 +142,7 @@ def test_the_report_is_attached_to_the_parent_run(tmp_path):
 def test_mlflow_failing_is_a_notice_and_one_seed_has_no_interval(tmp_path, capsys):
     run_here(SMALL, tmp_path / "out")
     (tmp_path / "broken.db").write_text("not a database" * 100)
-    page = text_of(publish(str(tmp_path / "out"), f"sqlite:///{tmp_path}/broken.db"))
+    page = text_of(sweep.load(tmp_path / "out").report(f"sqlite:///{tmp_path}/broken.db"))
     assert "not attached in MLflow" in capsys.readouterr().err
     assert "A single run gives no interval" in page
     assert " ± " not in page[page.index("Every cell</h2>") :]
@@ -155,7 +159,7 @@ def test_failed_and_pending_runs_are_stated(tmp_path, keep_runs):
     manifest |= {"seeds": 3, "cells": [*manifest["cells"], failed]}
     (tmp_path / "manifest.json").write_text(json.dumps(manifest))
     (tmp_path / "status.json").write_text(json.dumps({"failures": [failed | {"error": "p < 0"}]}))
-    page = text_of(publish(str(tmp_path), None))
+    page = text_of(sweep.load(tmp_path).report())
     assert f"lacks 3 failed runs and {3 - keep_runs} pending runs" in page
     assert "p &lt; 0" in page
 

@@ -168,4 +168,4 @@ def test_a_slow_request_admits_no_second_writer(bucket, proxy, monkeypatch, left
 def test_a_service_without_conditional_writes_still_takes_results(bucket, proxy):
     proxy.fault = lambda request: 501 if {"If-Match", "If-None-Match"} & {*request.headers} else None
     results = run_here(SMALL, f"s3://{bucket.name}/out")
-    assert len(results.runs) == 6 and ".lock" not in results._folder.names()
+    assert len(results.runs) == 6 and ".lock" not in results._reader.folder.names()

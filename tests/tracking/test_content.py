@@ -8,6 +8,7 @@ from support.scenario import SMALL, sync
 
 from sweep.store.folder import open_folder
 from sweep.tracking.children import children as describe
+from sweep.tracking.children import scored_runs
 from sweep.tracking.destination import Destination
 
 SPEC = {
@@ -92,8 +93,8 @@ def test_a_large_cell_in_several_parts_has_exact_means_and_few_points(tmp_path):
 
 
 def test_a_long_name_is_cut_and_keeps_its_seeds(tmp_path):
-    results = run_here(SMALL, tmp_path)
-    runs = results.runs.with_columns(losses=pl.lit("long" * 100))
+    results = run_here(SMALL, tmp_path)._reader
+    runs = scored_runs(results).with_columns(losses=pl.lit("long" * 100))
     names = {child.name for child in describe(results, runs, "run_id")}
     assert len(names) == 6 and {len(name) for name in names} == {250}
 

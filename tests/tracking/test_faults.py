@@ -67,7 +67,7 @@ def test_a_dead_sweep_does_not_show_as_running(tmp_path):
         sync(tmp_path)
         return {run.data.tags["sweep.key"]: run.info.status for run in tracked(tmp_path)[1]}["parent"]
 
-    folder = run_here(SMALL, tmp_path)._folder
+    folder = run_here(SMALL, tmp_path)._reader.folder
     folder.write("status.json", folder.read("status.json").replace(b"finished", b"running"))
     with folder.locked():
         assert state_of_parent() == "RUNNING"

@@ -11,19 +11,18 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from sweep.analysis.results import Results
 from sweep.messages.labels import table_label
-from sweep.report.scales import scale
 from sweep.report.sheets import Gallery, Legend, Panel, shortened, spread
-from sweep.report.style import colour, marker
+from sweep.report.style import colour, marker, scale
 from sweep.report.wording import number, setting, tick
+from sweep.store.reader import ResultsReader
 
 MOST_TABLES, MOST_RUNS, MOST_ARM_NAMES, OPENING_ROUNDS = 60, 32, 8, 32
 SHADES = colormaps["cividis"]
 
 
 def bounds(cells: pl.DataFrame) -> Gallery:
-    bounded = cells.drop_nulls("bound")
+    bounded = cells.drop_nulls(["bound", "regret_mean"])
     title = "Measured regret against the proven bound."
     if "recent_arm" in bounded["algorithm"]:
         title += " For recent_arm the paper states only its order; the constants come from its proof."
@@ -31,10 +30,10 @@ def bounds(cells: pl.DataFrame) -> Gallery:
     return Gallery("bounds", panels, len(panels))
 
 
-def phases(results: Results, cells: pl.DataFrame) -> Gallery:
+def phases(results: ResultsReader, cells: pl.DataFrame) -> Gallery:
     """Of the cells with a threshold, those with the most phases, or else those nearest to a restart."""
     firsts = results.runs.group_by("cell_id", maintain_order=True).head(MOST_RUNS).select("run_id", "cell_id")
-    rows = firsts.join(results.phases, on="run_id", maintain_order="left_right")
+    rows = firsts.join(results.read("phases"), on="run_id", maintain_order="left_right")
     rows = rows.drop_nulls(["threshold", "estimate"])
     nearness = rows.group_by("cell_id").agg(nearness=(pl.col("estimate") / pl.col("threshold")).max())
     phased = cells.join(nearness, on="cell_id", maintain_order="left")
@@ -49,12 +48,12 @@ def phases(results: Results, cells: pl.DataFrame) -> Gallery:
     return Gallery("phases", panels, len(phased))
 
 
-def tables(results: Results, cells: pl.DataFrame) -> Gallery:
+def tables(results: ResultsReader, cells: pl.DataFrame) -> Gallery:
     each = cells.unique("table_id", keep="first", maintain_order=True).to_dicts()
     panels = [
         Panel(table_label(table), partial(_draw_table, sketch))
         for table in spread(each, MOST_TABLES)
-        if (sketch := results._sketch(table["table_id"]))
+        if (sketch := results.sketch(table["table_id"]))
     ]
     return Gallery("tables", panels, len(each), columns=2 if len(panels) <= 4 else 3)
 

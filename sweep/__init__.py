@@ -12,17 +12,36 @@ from sweep.messages.errors import InputError, SweepError
 if TYPE_CHECKING:
     from sweep.advice.advising import advise
     from sweep.audit.conformance import check
+    from sweep.online.decisions import Decision
+    from sweep.online.learner import Learner
     from sweep.online.making import learner, load_learner
     from sweep.results import Results, load
     from sweep.running import run
+    from sweep.service.client import connect
 
-__all__ = ["InputError", "Results", "SweepError", "advise", "check", "learner", "load", "load_learner", "run"]
+__all__ = [
+    "Decision",
+    "InputError",
+    "Learner",
+    "Results",
+    "SweepError",
+    "advise",
+    "check",
+    "connect",
+    "learner",
+    "load",
+    "load_learner",
+    "run",
+]
 
 # Imported on first use: a learner in service needs no Ray, and reading results needs no Numba.
 _HOMES = {
+    "Decision": "online.decisions",
+    "Learner": "online.learner",
     "Results": "results",
     "advise": "advice.advising",
     "check": "audit.conformance",
+    "connect": "service.client",
     "learner": "online.making",
     "load": "results",
     "load_learner": "online.making",

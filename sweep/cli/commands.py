@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli import exports, sweeps
+from sweep.cli import exports, serving, sweeps
 
 app = typer.Typer(
     help="Parameter sweeps for adversarial multi-armed bandits.",
@@ -35,6 +35,7 @@ def _before_any_command(
 
 app.command()(sweeps.run)
 app.command()(exports.advise)
+app.command()(serving.serve)
 app.command("inspect")(exports.inspect_table)
 app.command()(sweeps.status)
 app.command()(sweeps.summary)

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from sweep.messages.errors import InputError, suggest
+from sweep.online.decisions import Arm
+from sweep.online.values import as_list
 from sweep.spec.axes import MAX_K
-
-Arm = str | int
 
 
 class ArmNames:
     """Text or whole numbers, which a saved learner and a log can both hold."""
 
     def __init__(self, names: Iterable[Any]) -> None:
-        self.names = tuple(map(_name, _listed(names, "arms")))
+        self.names = tuple(map(_name, as_list(names, "arms")))
         self.positions = {name: position for position, name in enumerate(self.names)}
         if not 2 <= len(self.names) <= MAX_K:
             raise InputError(f"A learner needs from 2 to {MAX_K:,} arms, and would have {len(self.names):,}.")
@@ -37,7 +37,7 @@ class ArmNames:
 
     def offered(self, available: Any) -> tuple[Arm, ...] | None:
         """The arms that a caller names, or None if that is all of them."""
-        positions = sorted(set(map(self.position, _listed(available, "available"))))
+        positions = sorted(set(map(self.position, as_list(available, "available"))))
         if not positions:
             raise InputError("`available` is empty. A decision needs at least one arm.")
         return tuple(self.names[at] for at in positions) if len(positions) < len(self.names) else None
@@ -47,12 +47,6 @@ class ArmNames:
         mask = np.ones(len(self.names), bool)
         mask[[self.positions[arm] for arm in offered if arm in self.positions]] = False
         return mask
-
-
-def _listed(names: Any, keyword: str) -> Iterable[Any]:
-    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
-        raise InputError(f"`{keyword}` must be a list of arms, but is {names!r:.60}.")
-    return sorted(names, key=str) if isinstance(names, set | frozenset) else names  # a set's order varies
 
 
 def _is_name(arm: Any) -> bool:

@@ -1,7 +1,10 @@
 """Learning from rounds that someone else drew."""
 
+import contextlib
+import itertools
 import os
 import warnings
+from collections import Counter
 from typing import Any
 
 from actors.algorithm import FullInformation
@@ -10,6 +13,7 @@ from actors.engine.tally import SUM_TOLERANCE
 from sweep.messages.errors import InputError
 from sweep.messages.labels import counted
 from sweep.online.arms import ArmNames
+from sweep.online.decisions import as_text
 from sweep.online.run import Run
 from sweep.online.values import Scale, as_number
 
@@ -34,8 +38,8 @@ def replay(log: Any, run: Run, arms: ArmNames, scale: Scale) -> int:
     if issubclass(run.rule, FullInformation):
         raise InputError(f"{run.rule.name} needs every arm's value in each round, and a log has only one.")
     weighs = needs_probabilities(run.rule)
-    positions = {str(name): position for name, position in arms.positions.items()}
-    rows = [(number, *row) for number, row in enumerate(_rows(log, weighs), 1) if row[1] is not None]
+    positions = {spell(name): at for spell in (as_text, str) for name, at in arms.positions.items()}
+    rows = [row for row in _rows(log, weighs) if row[2] is not None]
     known = [row for row in rows if str(row[1]) in positions]
     if len(known) < len(rows):
         other = next(row[1] for row in rows if str(row[1]) not in positions)
@@ -50,6 +54,12 @@ def replay(log: Any, run: Run, arms: ArmNames, scale: Scale) -> int:
             f"Every probability in the log is 1, so {run.rule.name} would count an arm's plays against it. "
             "Log with `explore`, or replay into a rule that goes by means, such as thompson."
         )
+    if _is_sorted_by_value([row[2] for row in known]):
+        warnings.warn(
+            "The log is sorted by its values, which misleads a rule that forgets or leans on the last one. "
+            "Give it a column `time`, or put it in the order of the decisions.",
+            stacklevel=3,
+        )
     clipped = 0
     for number, arm, value, probability in known:
         try:
@@ -63,13 +73,22 @@ def replay(log: Any, run: Run, arms: ArmNames, scale: Scale) -> int:
     return clipped
 
 
+def _is_sorted_by_value(values: list[Any]) -> bool:
+    with contextlib.suppress(TypeError):  # such values are refused later
+        steps = [later > earlier for earlier, later in itertools.pairwise(values) if later != earlier]
+        return len(set(steps)) == 1 and len(values) - max(Counter(values).values()) >= 20
+    return False
+
+
 def _rows(log: Any, with_probability: bool) -> list[tuple[Any, ...]]:
+    """Each row's number, arm, value and probability. Polars only hands over columns, so a fork is safe."""
     import polars as pl  # only here, so that a learner starts without it
 
     try:
         if isinstance(log, str | os.PathLike):
             raise TypeError("it is a path")
-        frame = log.collect() if isinstance(log, pl.LazyFrame) else pl.DataFrame(log)
+        frame = log.collect() if isinstance(log, pl.LazyFrame) else log
+        frame = frame if isinstance(frame, pl.DataFrame) else pl.DataFrame(frame)
     except (TypeError, ValueError) as error:
         raise InputError(f"The log must be a frame, as pl.read_parquet gives, but {error}.") from None
     for column in ("arm", "value", "probability")[: 2 + with_probability]:
@@ -77,4 +96,11 @@ def _rows(log: Any, with_probability: bool) -> list[tuple[Any, ...]]:
             raise InputError(
                 f"The log has no column {column!r}. Rename one of: {', '.join(frame.columns):.300}."
             )
-    return frame.select("arm", "value", "probability" if with_probability else pl.lit(None)).rows()
+    chances = frame["probability"].to_list() if with_probability else [None] * len(frame)
+    rows = list(zip(itertools.count(1), frame["arm"].to_list(), frame["value"].to_list(), chances))
+    times = frame.get_column("time", default=None)
+    if times is not None and (times.dtype.is_numeric() or times.dtype in (pl.Datetime, pl.Date)):
+        moments = times.to_physical().to_list()
+        if None not in moments:
+            rows.sort(key=lambda row: moments[row[0] - 1])
+    return rows

@@ -1,19 +1,33 @@
-"""What became of each decision: those that wait for an outcome, and the log of the rest."""
+"""Where each decision stands: it waits for its outcome, or waits for its turn to be learned, or is done."""
 
+import copy
 import itertools
+import math
 import os
-import warnings
-from collections import OrderedDict
-from collections.abc import Mapping
-from typing import Any
+from collections import OrderedDict, deque
+from collections.abc import Mapping, Sequence
+from time import monotonic
+from typing import Any, NamedTuple
 
-from sweep.messages.errors import InputError
-from sweep.online.arms import Arm
-from sweep.online.log import COLUMNS, Log
+from sweep.online.arrivals import Arrivals
+from sweep.online.decisions import COLUMNS, Arm, DecisionLog, NotPendingError, Totals
+from sweep.online.options import Options
 
-# What the log says of a decision; then the probability that it was drawn with, and its available arms
-Pending = tuple[tuple[int, str, float, Arm, float | None], float, tuple[Arm, ...] | None]
-COUNTS = ("observed", "expired", "clipped", "drained")
+MAX_HELD = 100_000  # or `max_pending`, if that is more
+Loss = float | dict[str, float]  # a rule with full information gets every arm's, by the arm's name as text
+
+
+class Entry(NamedTuple):
+    """What is kept of a decision until it is learned. The first six fields begin its row of the log."""
+
+    number: int
+    id: str
+    time: float
+    arm: Arm
+    probability: float | None
+    user: str | None
+    born: float  # its time on the ledger's clock
+    record: Any  # what the rule needs to learn the outcome
 
 
 class Ids:
@@ -32,60 +46,131 @@ IDS = Ids()
 
 
 class Ledger:
+    """A decision is settled at the moment that the log gets its row. `mend` tidies up around that moment."""
+
     def __init__(self, max_log: int) -> None:
-        self.pending: OrderedDict[str, Pending] = OrderedDict()  # the oldest first
-        self.log = Log(max_log)  # of the rest
-        self.observed = self.expired = self.clipped = self.drained = 0
+        self.pending: OrderedDict[str, Entry] = OrderedDict()  # those with no outcome, the oldest first
+        self.queue: deque[Entry] = deque()  # those whose turn has not passed, likewise
+        self.held: dict[str, tuple[Entry, float | None, Loss]] = {}  # those of the queue with an outcome
+        self.users: dict[str, str] = {}  # the id of each user's latest pending decision
+        self.log, self.arrivals = DecisionLog(max_log), Arrivals()
+        self.expired = 0  # as in the log's totals, but at hand for each decision
+        self.clipped = 0  # values of rounds that have no row in the log
+        self._epoch, self._ahead = -math.inf, 0.0
+
+    def clock(self, wall: float) -> float:
+        """The wall clock's time, but for its steps back. Unlike a monotonic clock, it counts time asleep."""
+        ticks = monotonic()
+        self._epoch = max(self._epoch, wall - ticks)
+        self._ahead = self._epoch + ticks - wall
+        return self._epoch + ticks
+
+    def require(self, ids: Sequence[Any]) -> None:
+        if wrong := [id for id in ids if not isinstance(id, str) or id not in self.pending]:
+            cause = "It has had its outcome or has expired, or this learner did not make it"
+            if not isinstance(wrong[0], str):
+                cause = "An id is the text in `decision.id`"
+            message = f"No pending decision has the id {wrong[0]!r:.90}. {cause}. Nothing was learnt."
+            raise NotPendingError(message, wrong)
 
     def counts(self) -> dict[str, int]:
-        settled, waiting = self.observed + self.expired, len(self.pending)
+        (observed, clipped, expired), waiting = self.log.totals().fates, len(self.pending)
         return {
-            "decisions": settled + waiting,
+            "decisions": self.log.end + waiting,
             "pending": waiting,
-            "observed": self.observed,
-            "expired": self.expired,
-            "clipped": self.clipped,
-            "unlogged": settled - self.drained - len(self.log),
+            "observed": observed + clipped,
+            "expired": expired,
+            "clipped": clipped + self.clipped,
+            "unlogged": self.log.lost,
         }
 
-    def read(self, drain: bool) -> tuple[Log, list[Any]]:
-        """The log and the pending. Draining takes the log and leaves the pending, so each is given once."""
-        log = self.log
-        if 0 < len(log) == log.max_rows and self.counts()["unlogged"]:
-            warnings.warn(
-                f"The log is full at {len(log):,} rows, and has lost its oldest. "
-                "Call log(drain=True) more often, or raise max_log.",
-                stacklevel=3,
-            )
-        if drain:
-            self.log, self.drained = Log(log.max_rows), self.drained + len(log)
-            return log, []
-        return log.copy(), [made for made, _, _ in self.pending.values()]
+    def overdue(self, now: int, options: Options) -> float:
+        """The number before which pending decisions should no longer hold up others, or 0 if there are none.
+
+        `now` is the number of the latest decision.
+        """
+        if not self.held:
+            return 0
+        first, waiting = self.queue[0], len(self.pending)
+        if first.id not in self.pending:  # an interruption has left it there
+            return first.number
+        if len(self.held) > max(options.max_pending, MAX_HELD):
+            return next(entry.number for entry in self.queue if entry.id in self.held)
+        decisions, silent = self.log.end + waiting, self.expired + waiting
+        if options.expire_to is not None and silent > decisions / 4:
+            return 0  # silence is a common outcome, and expiry is sure to bring it
+        limit = now - self.arrivals.longest_wait()
+        if first.number >= limit:
+            return 0
+        return (
+            0
+            if self.arrivals.expects_more(len(self.held), len(self.queue), 1 - silent / decisions)
+            else limit
+        )
+
+    def mend(self) -> None:
+        """Finish or undo the settling of a decision, if that was cut short."""
+        self.pending.pop(self.log.last_id() or "", None)
+        if self.held and (last := next(reversed(self.held))) in self.pending:
+            del self.held[last]
+
+    def copy(self) -> "Ledger":
+        twin = copy.copy(self)
+        twin.pending, twin.held, twin.log = self.pending.copy(), self.held.copy(), self.log.copy()
+        return twin
+
+    def written(self, entry: Entry) -> list[Any]:
+        """An entry as plain data, which another process can read by the wall clock."""
+        return [*entry[:6], entry.born - self._ahead, entry.record]
 
     def snapshot(self) -> dict[str, Any]:
-        """It is quick, since requests wait for it. So the log is still to be turned into its columns."""
-        counts = {name: getattr(self, name) for name in COUNTS}
-        return {"counts": counts, "pending": list(self.pending.values()), "log": self.log.copy()}
+        """All but the log's rows."""
+        totals = self.log.totals()
+        return {
+            "pending": [self.written(entry) for entry in self.pending.values()],
+            "held": [[self.written(entry), value, loss] for entry, value, loss in self.held.values()],
+            "turn": self.queue[0].number if self.queue else None,
+            "counts": {"fates": totals.fates, "clipped": self.clipped, "drained": self.log.drained},
+            "log_start": self.log.start,
+            "totals": [[arm, *sums] for arm, sums in totals.arms.items()],
+            "joined": list(self.log.joined.items()),
+            "arrivals": self.arrivals.snapshot(),
+        }
 
-    def restore(self, saved: Mapping[str, Any]) -> None:
-        for name in COUNTS:
-            setattr(self, name, int(saved["counts"][name]))
-        for written, p, offered in saved["pending"]:
-            made = _made(*written)
-            self.pending[made[1]] = made, float(p), None if offered is None else tuple(map(_arm, offered))
-        for *made, value in zip(*(saved["log"][name] for name in COLUMNS), strict=True):
-            self.log.add(_made(*made), _number_or_none(value))
+    def restore(self, saved: Mapping[str, Any], now: float) -> None:
+        entries = [read_entry(written) for written in saved["pending"]]
+        for at in reversed(
+            range(len(entries))
+        ):  # the clock may have stepped back: none is born after the next
+            now = min(now, entries[at].born)
+            entries[at] = entries[at]._replace(born=now)
+        self.pending = OrderedDict((entry.id, entry) for entry in entries)
+        self.users = {entry.user: entry.id for entry in entries if entry.user is not None}
+        for written, value, loss in saved["held"]:
+            entry = read_entry(written)
+            losses = {arm: float(each) for arm, each in loss.items()} if isinstance(loss, dict) else None
+            self.held[entry.id] = entry, _number_or_none(value), losses or float(loss)
+        waiting = [entry for entry in entries if entry.number >= (saved["turn"] or math.inf)]
+        self.queue = deque(sorted(waiting + [entry for entry, _, _ in self.held.values()]))
+
+        counts, (observed, clipped, expired) = saved["counts"], map(int, saved["counts"]["fates"])
+        arms = {_arm(arm): [int(rows), int(n), float(total)] for arm, rows, n, total in saved["totals"]}
+        columns = zip(*(saved["log"][name] for name in COLUMNS), strict=True)
+        rows = [(*_logged(*made), _number_or_none(value), int(fate)) for *made, value, fate in columns]
+        self.log.restore(rows, Totals((observed, clipped, expired), arms), int(counts["drained"]))
+        self.log.joined = {_arm(arm): int(number) for arm, number in saved["joined"]}
+        self.expired, self.clipped = expired, int(counts["clipped"])
+        self.arrivals.restore(saved["arrivals"])
 
 
-def not_pending(id: Any) -> InputError:
-    cause = "It has had its outcome or has expired, or this learner did not make it"
-    if not isinstance(id, str):
-        cause = "An id is the text in `decision.id`"
-    return InputError(f"No pending decision has the id {id!r:.90}. {cause}. Nothing was learnt.")
+def read_entry(written: Sequence[Any]) -> Entry:
+    *made, born, (p, offered) = written
+    record = float(p), None if offered is None else tuple(map(_arm, offered))
+    return Entry._make((*_logged(*made), float(born), record))
 
 
-def _made(number: Any, id: Any, time: Any, arm: Any, probability: Any) -> Any:
-    return int(number), str(id), float(time), _arm(arm), _number_or_none(probability)
+def _logged(number: Any, id: Any, time: Any, arm: Any, probability: Any, user: Any) -> tuple[Any, ...]:
+    return int(number), str(id), float(time), _arm(arm), _number_or_none(probability), user and str(user)
 
 
 def _arm(written: Any) -> Arm:

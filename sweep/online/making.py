@@ -1,12 +1,16 @@
 """The two ways to get a learner: a new one, or a saved one."""
 
 import os
+import secrets
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
+from actors.lanes.random import RUNS, stream_keys
 from sweep.messages.errors import InputError
-from sweep.online import rules, saving
-from sweep.online.arms import Arm, ArmNames
+from sweep.online import rules
+from sweep.online.arms import ArmNames
+from sweep.online.decisions import Arm
+from sweep.online.journal import read_with_journal
 from sweep.online.learner import Learner
 from sweep.online.options import OPTIONS, options_of
 from sweep.online.run import Run
@@ -21,28 +25,47 @@ def learner(
     name: str | type,
     K: int | None = None,
     T: int | None = None,
-    seed: int = 0,
+    seed: int | Literal["random"] = 0,
     *,
     plugins: rules.Plugins = (),
     **params: Any,
 ) -> Learner:
-    """An algorithm to serve requests. Its parameters are those of a spec, one value each.
+    """Make a learner: a bandit algorithm that serves requests.
 
-    These keywords are the learner's own, unless the algorithm has a parameter of the same name:
+    Args:
+        name: The algorithm's name, as `sweep list` shows it, or a plug-in's class.
+        K: The number of arms, which are then named 0 to K − 1. Or give `arms`.
+        T: About how many decisions are to come. It tunes the defaults, and a learner may go on past it.
+        seed: The seed of its draws, or "random". Give each copy of a service its own.
+        plugins: The files or classes that define a plug-in.
+        **params: The algorithm's parameters, with one value each, and the options below. A parameter wins
+            over an option of the same name. In expressions, Q1, Q2 and Q11 are the largest that are possible,
+            unless they are given here too.
 
-        arms         their names, in place of K
-        values       "loss" or "reward"
-        scale        the least and the greatest value; [0, 1] by default
-        outside      "clip" or "refuse" a value outside the scale; it clips if a scale is given
-        explore      the share of decisions that are drawn uniformly
-        draws        the samples from which a sampler's probability is estimated; with 0 it is None
-        max_pending  past this many decisions without an outcome, the oldest expires
-        max_age      and so does one that has waited for this many seconds
-        expire_to    the value that an expired decision is learned with; by default it is not learned
-        max_log      the rows that the log keeps until it is drained
+    Other Parameters:
+        arms (list): The arms' names, as text or whole numbers.
+        values (str): Whether a value is a "loss", the default, or a "reward".
+        scale (list): The least and the greatest value. The default is [0, 1].
+        outside (str): "clip" or "refuse" a value outside the scale. It clips if `scale` is given.
+        explore (float): The share of decisions that are drawn uniformly. The default is 0.
+        draws (int): The samples from which a sampler's probability is estimated. With 0, it is None.
+        max_pending (int): Past this many decisions without an outcome, the oldest expires.
+        max_age (float): A decision also expires after this many seconds, or this `timedelta`.
+        expire_to (float): The value that an expired decision is learned with. By default it is not learned.
+        order (str): Learn outcomes in the order of their "decision", the default, or of their "arrival".
+        max_log (int): The rows that the log keeps until it is drained.
 
-    A learner does not know its losses in advance. So in expressions, Q1, Q2 and Q11 are the largest that
-    are possible, unless they are given as keywords.
+    Returns:
+        A learner that has learned nothing yet. Its rule is compiled, so no request waits for that.
+
+    Raises:
+        InputError: If a name, a parameter or an option cannot be used.
+
+    Examples:
+        >>> import sweep
+        >>> clicks = {"values": "reward", "max_age": 3600, "expire_to": 0}
+        >>> sweep.learner("thompson", arms=["red", "green"], **clicks).decide().arm in ("red", "green")
+        True
     """
     try:
         algorithm = rules.find(name, plugins)
@@ -52,12 +75,18 @@ def learner(
         arms, options = _arms(K, written.pop("arms", None)), options_of(written, rule)
         with about("T"):
             T = None if T is None else whole_number(T, 2, MAX_T)
-        with about("seed"):
-            seed = whole_number(seed, 0, MAX_SEED)
+        seed = _seed(seed)
         values = rules.params_of(rule, params, len(arms.names), T, own)
     except KeyProblem as problem:
         raise InputError(f"{getattr(name, '__name__', name)}: {problem.place[0]}: {problem}") from None
     return Learner(algorithm, Run(rule, values, len(arms.names), T, seed, options.explore), arms, options)
+
+
+def _seed(seed: Any) -> int:
+    with about("seed"):
+        if isinstance(seed, str) and seed == "random":
+            return secrets.randbelow(MAX_SEED + 1)
+        return whole_number(seed, 0, MAX_SEED)
 
 
 def _arms(K: Any, names: Iterable[Arm] | None) -> ArmNames:
@@ -73,18 +102,44 @@ def _arms(K: Any, names: Iterable[Arm] | None) -> ArmNames:
     return arms
 
 
-def load_learner(path: str | os.PathLike[str], *, plugins: rules.Plugins = (), **options: Any) -> Learner:
-    """The learner that `save` wrote, with the same future. The file is data, and no code of it is run.
+def load_learner(
+    path: str | os.PathLike[str],
+    *,
+    seed: int | Literal["random"] | None = None,
+    plugins: rules.Plugins = (),
+    **options: Any,
+) -> Learner:
+    """Load a learner that `Learner.save`, `sweep advise` or `sweep serve` wrote. No code of the file is run.
 
-    Options replace the saved ones. They are those of `sweep.learner`, but for `arms`, `values` and `scale`.
+    Args:
+        path: The JSON file.
+        seed: A new seed for its draws, or "random". With none, it has the future that it had when it was
+            saved, so copies of one file all draw alike.
+        plugins: The files or classes that define its algorithm, if that is a plug-in.
+        **options: Options of `sweep.learner` that replace the saved ones. `arms`, `values` and `scale` cannot
+            be changed.
+
+    Returns:
+        The learner, with its pending decisions and its log. If the file has a server's journal beside it,
+        the learner includes all that the server has acknowledged.
+
+    Raises:
+        InputError: If the file is missing, damaged or of a newer version, or an option cannot be used.
     """
     restored = Learner.__new__(Learner)
     try:
         for key in options.keys() & FIXED:
             raise KeyProblem("what it has learned depends on this, so it cannot be changed.", key)
-        saved = saving.read(path)
+        saved, changes = read_with_journal(path)
+        algorithm = rules.find_saved(saved["algorithm"], saved["plugin"], plugins)
+        if changes:  # under the options that they were made with
+            restored._restore(algorithm, saved)
+            restored._redo(changes)
+            saved = restored._snapshot()[0]
         saved["options"] |= options
-        restored._restore(rules.find_saved(saved["algorithm"], saved["plugin"], plugins), saved)
+        restored._restore(algorithm, saved)
+        if seed is not None:
+            restored._run.assign({"_key": stream_keys(RUNS, 0, _seed(seed))[0]})
     except KeyProblem as problem:
         raise InputError(f"{path} cannot be loaded as a learner: {problem.place[0]}: {problem}") from None
     except KeyError as error:

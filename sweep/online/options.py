@@ -24,6 +24,7 @@ class Options:
     max_age: float | None = None
     expire_to: float | None = None
     max_log: int = 1_000_000
+    order: str = "decision"
 
     def to_losses(self) -> Scale:
         return Scale(*self.scale, is_reward=self.values == "reward", clips=self.outside == "clip")
@@ -55,6 +56,8 @@ def _checked(key: str, value: Any) -> Any:
             return _one_of(value, "loss", "reward")
         case "outside":
             return _one_of(value, "clip", "refuse")
+        case "order":
+            return _one_of(value, "decision", "arrival")
         case "scale":
             ends = tuple(map(as_number, value)) if is_list(value) else ()
             if len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf:

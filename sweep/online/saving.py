@@ -1,7 +1,10 @@
 """A learner as data: its file, and the older forms that still load."""
 
+import contextlib
 import json
 import os
+import stat
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +13,14 @@ import numpy as np
 from actors.algorithm import layout_of
 from actors.catalogue import Reference
 from sweep.online.arms import ArmNames
+from sweep.online.decisions import COLUMNS, EXPIRED, OBSERVED, Totals
 from sweep.online.ledger import Ledger
-from sweep.online.log import Log
 from sweep.online.options import Options, options_of
 from sweep.online.rules import params_of
 from sweep.online.run import Run
 from sweep.spec.axes import MAX_T, whole_number
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def snapshot(algorithm: Reference, run: Run, arms: ArmNames, options: Options) -> dict[str, Any]:
@@ -52,17 +55,45 @@ def restored(rule: Any, saved: dict[str, Any]) -> tuple[Run, ArmNames, Options]:
     return run, arms, options
 
 
-def write(saved: dict[str, Any], path: str | os.PathLike[str]) -> None:
-    """Each call has its own temporary file, which is on the disk before it takes the name."""
-    text, unfinished = json.dumps(saved), Path(f"{os.fspath(path)}.{os.urandom(6).hex()}.tmp")
+def columns(rows: Sequence[Sequence[Any]]) -> dict[str, Sequence[Any]]:
+    """A log's rows, as a file holds them."""
+    return {name: [row[at] for row in rows] for at, name in enumerate(COLUMNS)}
+
+
+@contextlib.contextmanager
+def written_beside(saved: dict[str, Any], target: str) -> Iterator[Path]:
+    """A new file on the disk, with the target's owner and permissions, that is ready to take its name."""
+    text, unfinished = json.dumps(saved), Path(f"{target}.{os.urandom(6).hex()}.tmp")
     try:
-        with unfinished.open("x", encoding="utf-8") as file:
+        create_like(unfinished, target)
+        with unfinished.open("w", encoding="utf-8") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        unfinished.replace(path)
+        with contextlib.suppress(FileNotFoundError):
+            unfinished.chmod(stat.S_IMODE(os.stat(target).st_mode))
+        yield unfinished
     finally:
         unfinished.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):  # so that the new name is on the disk too, where a system can say so
+        folder = os.open(unfinished.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def create_like(path: Path, model: str | Path) -> None:
+    """Make an empty file that its owner can write, and that nobody can read who cannot read the model."""
+    try:
+        old = os.stat(model)
+    except FileNotFoundError:
+        return path.touch(exist_ok=False)
+    path.touch(stat.S_IMODE(old.st_mode) | 0o600, exist_ok=False)
+    for owner in (-1, old.st_uid) if hasattr(os, "chown") else ():  # only root may give a file away
+        with contextlib.suppress(OSError):
+            os.chown(path, owner, old.st_gid)
+    return None
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -73,13 +104,30 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def upgraded(saved: dict[str, Any]) -> dict[str, Any]:
-    """In today's format. Version 1 does not say whether its algorithm is a plug-in."""
+    """In today's format."""
     if saved["format_version"] > FORMAT_VERSION:
         raise ValueError("a newer bandit-sweep wrote it")
-    if saved["format_version"] == 1:
+    if saved["format_version"] == 1:  # it does not say whether its algorithm is a plug-in
         added = {"plugin": None, "arms": range(saved["K"]), "options": {}, "draws": saved["rounds"]}
-        return saved | added | Ledger(0).snapshot() | {"log": Log(0).columns()}
-    return saved
+        return saved | added | Ledger(0).snapshot() | {"log": columns([]), "journal": None}
+    return _from_version_2(saved) if saved["format_version"] == 2 else saved
+
+
+def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
+    """Its pending decisions join no queue, so each is learned when its outcome comes, as it would have been.
+
+    The arms' totals start from its log, since it kept nothing of drained rows.
+    """
+    counts, old = saved["counts"], saved["log"]
+    fates = [EXPIRED if value is None else OBSERVED for value in old["value"]]
+    log = old | {"user": [None] * len(fates), "fate": fates}
+    cells = [cell for row in zip(*(log[name] for name in COLUMNS), strict=True) for cell in row]
+    ledger = Ledger(0).snapshot() | {
+        "pending": [[*made, None, made[2], (p, offered)] for made, p, offered in saved["pending"]],
+        "counts": counts | {"fates": [counts["observed"], 0, counts["expired"]]},
+        "totals": [[arm, *sums] for arm, sums in Totals((), {}).plus(cells, {}).arms.items()],
+    }
+    return saved | ledger | {"log": log, "journal": None}
 
 
 def from_old_pickle(rule: type, attributes: dict[str, Any]) -> dict[str, Any]:

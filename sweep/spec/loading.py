@@ -50,7 +50,7 @@ def open_spec(
     else:
         written = _read(path) if path else source
     written = {"name": path.absolute().stem if path else "sweep", **_copy(written)}
-    for key, value in overrides.items() if isinstance(overrides, Mapping) else _assignments(overrides):
+    for key, value in overrides.items() if isinstance(overrides, Mapping) else assignments(overrides):
         _set(written, key, value)
         written = _copy(written)
     if metric is not None and written.get("metric") != {"maximize": metric}:
@@ -105,7 +105,7 @@ def _copy(written: Mapping[str, Any]) -> dict[str, Any]:
     return copy
 
 
-def _assignments(texts: Iterable[str]) -> Iterable[tuple[str, Any]]:
+def assignments(texts: Iterable[str]) -> Iterable[tuple[str, Any]]:
     for text in [texts] if isinstance(texts, str) else texts:
         key, equals, value = (part.strip() for part in text.partition("="))
         if not (key and equals):

@@ -22,6 +22,7 @@ class Service(RuleBasedStateMachine):
         super().__init__()
         self.name, self.path = name, path
         self.pending, self.closed, self.logged = [], [], {}  # the model
+        self.orphans = set()  # the ids of decisions whose arm has been removed
         self.added = self.observed = self.expired = self.learned = 0
 
     @initialize(explore=st.sampled_from([0, 0.2]), expire_to=st.sampled_from([None, 0]), seed=PICKS)
@@ -60,7 +61,7 @@ class Service(RuleBasedStateMachine):
                 self.close(self.pending.pop(0)[0], self.expire_to)
 
     def close(self, decision, value):
-        known = decision.arm in self.learner.arms
+        known = decision.id not in self.orphans
         self.closed.append(decision.id)
         self.logged[decision.id] = value if known or not self.sees_all else None
         self.learned += known and value is not None
@@ -107,6 +108,12 @@ class Service(RuleBasedStateMachine):
     @rule(pick=PICKS)
     def remove_arm(self, pick):
         arm = self.arm(pick)
+        self.orphans |= {decision.id for decision, _ in self.pending if decision.arm == arm}
+        self.learned -= sum(  # held outcomes of that arm will not be learned
+            entry.arm == arm and entry.id not in self.orphans
+            for entry, _, _ in self.twin._ledger.held.values()
+        )
+        self.orphans |= {id for id, (entry, _, _) in self.twin._ledger.held.items() if entry.arm == arm}
         for each in (self.learner, self.twin):
             each.remove_arm(arm)
 
@@ -135,6 +142,7 @@ class Service(RuleBasedStateMachine):
         assert len(chances) == self.learner.K and chances.min() >= 0 and abs(chances.sum() - 1) < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:More than max_pending")
 @pytest.mark.parametrize("examples", [3, pytest.param(60, marks=pytest.mark.long)])
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_any_order_of_calls(name, examples, tmp_path):

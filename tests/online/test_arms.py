@@ -163,3 +163,30 @@ class CoinToss(Algorithm):
 
 def test_a_class_that_samples_without_saying_so_has_no_stated_probability():
     assert sweep.learner(CoinToss, K=2).decide().probability is None
+
+
+@pytest.mark.parametrize("name", ["exp3", "exp3_ix", "exp3_s", "tsallis_inf", "log_barrier"])
+def test_a_new_arm_gains_nothing_from_decisions_that_were_pending(name):
+    learner = sweep.learner(name, K=2, T=2000, **{"eta": 0.05} if name == "exp3" else {})
+    pending = [learner.decide().id for _ in range(500)]
+    learner.add_arm(2)
+    learner = copy.deepcopy(learner)
+    learner.observe_many(pending, [0.5] * 500)
+    assert 0.15 < learner.probabilities()[2] < 0.4
+
+
+@pytest.mark.parametrize("is_held", [False, True])
+def test_an_arm_learns_nothing_from_an_earlier_one_of_its_name(is_held):
+    learner = learner_of("ucb1")
+    learner.observe(learner.decide(["bad"]).id, 1)
+    first, old = learner.decide(["good"]), learner.decide(["bad"], user="u")
+    if is_held:
+        learner.observe(old.id, 1)
+    learner.remove_arm("bad")
+    learner.add_arm("bad")
+    new = learner.decide(["bad"], user="u")
+    learner.observe_many([first.id, new.id], [0.5, 0.25])
+    if not is_held:
+        learner.observe(old.id, 1)
+    assert learner._run.fields()["L"].tolist() == [0, 0.5, 0.25]
+    assert learner.status().row(2)[:4] == ("bad", 1, 0, 0.25)

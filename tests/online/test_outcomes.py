@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import pickle
 from decimal import Decimal
 from fractions import Fraction
 
@@ -32,7 +33,7 @@ def test_each_decision_is_a_fresh_draw(name):
 def test_a_late_outcome_is_weighed_by_the_probability_that_it_was_drawn_with():
     random, learner, totals, waiting = (
         np.random.default_rng(0),
-        sweep.learner("exp3", 3, eta=0.1),
+        sweep.learner("exp3", 3, eta=0.1, order="arrival"),
         np.zeros(3),
         [],
     )
@@ -96,6 +97,7 @@ def test_a_full_information_rule_takes_every_arms_value():
     assert learner.probabilities()[0] == pytest.approx(1 / (1 + math.exp(-2)))
 
 
+@pytest.mark.filterwarnings("ignore:More than max_pending")
 @pytest.mark.parametrize(("expire_to", "learned"), [(None, 0), (0, 7)])
 def test_past_a_number_the_oldest_expire(expire_to, learned):
     learner = sweep.learner("exp3", K=2, values="reward", max_pending=3, expire_to=expire_to)
@@ -181,3 +183,94 @@ def test_a_log_may_have_arms_that_are_gone():
     with pytest.warns(UserWarning, match="1 row of arms .* 'old'"):
         learner.replay(pl.DataFrame({"arm": ["a", "old", "b"], "value": [1, 0, 0]}))
     assert (learner.rounds, learner.select()) == (2, "b")
+
+
+def test_a_clock_that_steps_back_does_not_stop_expiry(monkeypatch, tmp_path):
+    now = [10_000.0]
+    monkeypatch.setattr("sweep.online.learner.time", lambda: now[0])
+    monkeypatch.setattr("sweep.online.ledger.monotonic", lambda: now[0] if len(now) == 1 else now[0] + 3600)
+    learner = sweep.learner("exp3", K=2, max_age=60)
+    learner.decide()
+    learner.save(tmp_path / "before.json")
+    now[:] = 10_000 - 3600 + 30, "stepped back"
+    learner.decide()
+    learner.save(tmp_path / "after.json")
+    before, after = (sweep.load_learner(tmp_path / f"{name}.json") for name in ("before", "after"))
+    for step, expired in [(29, [0, 0, 0]), (2, [1, 0, 1]), (30, [2, 1, 2])]:
+        now[0] += step
+        assert [each.counts()["expired"] for each in (learner, before, after)] == expired
+
+
+def test_pushed_out_decisions_get_one_warning():
+    learner = sweep.learner("exp3", K=2, max_pending=3)
+    with pytest.warns(UserWarning, match="max_pending=3") as caught:
+        for _ in range(10):
+            learner.decide()
+    assert len(caught) == 1
+
+
+def test_a_drain_that_fails_keeps_its_rows_and_any_name_can_be_logged(monkeypatch):
+    learner = sweep.learner("ucb1", arms=["\ud800", "b"])
+    learner.observe(learner.decide(user="\udfff").id, 1)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(pl, "DataFrame", lambda *_: 1 / 0)
+        learner.log(drain=True)
+    log = learner.log(drain=True)
+    assert log.select("arm", "user").rows() == [("\\ud800", "\\udfff")] and learner.log().is_empty()
+    learner.replay(log)
+    assert learner.rounds == 2 and learner.status()["arm"].to_list() == ["\\ud800", "b"]
+
+
+def test_a_user_keeps_a_pending_decision():
+    learner = sweep.learner("uniform", K=3)
+    first = learner.decide(user=17)
+    assert {learner.decide(user=user) for user in (17, "17", np.int64(17))} == {first}
+    assert pickle.loads(pickle.dumps(learner)).decide(user=17) == first
+    assert learner.decide(user="other").id != first.id and learner.counts()["decisions"] == 2
+    second = learner.decide({0, 1, 2} - {first.arm}, user=17)
+    learner.observe(first.id, 1)
+    assert second.arm != first.arm and learner.decide(user=17) == second
+    learner.observe(second.id, 1)
+    assert learner.decide(user=17).id not in (first.id, second.id)
+    learner.decide()
+    assert learner.log()["user"].to_list() == ["17", "other", "17", "17", None]
+    for wrong in ({"user": ""}, {"user": 1.5}, {"user": True}, {"context": {"age": 31}}):
+        with pytest.raises(sweep.InputError, match=next(iter(wrong))):
+            learner.decide(**wrong)
+
+
+def test_a_batch_is_taken_whole_or_not_at_all():
+    learner = sweep.learner("exp3", K=2)
+    a, b = learner.decide().id, learner.decide().id
+    for ids, values, message in [
+        ([a, "x"], [1, 1], "No pending decision has the id 'x'"),
+        ([a, a], [1, 1], "twice"),
+        ([a, b], [1, math.nan], f"{b}.*not a finite number"),
+        ([a, b], [1, 2], "outside"),
+        ([a, b], [1], "2 ids and 1 values"),
+        (a, [1], "must be a list"),
+    ]:
+        with pytest.raises(sweep.InputError, match=message):
+            learner.observe_many(ids, values)
+    assert (learner.rounds, learner.counts()["pending"]) == (0, 2)
+    learner.observe_many([], [])
+    learner.observe_many(pl.Series([b, a]), np.array([0.25, 0.5]))
+    assert learner.log()["value"].to_list() == [0.5, 0.25]
+
+
+def test_status_agrees_with_the_log_and_outlasts_a_drain():
+    learner = serve(sweep.learner("exp3", K=3, values="reward"), [0.2, 0.5, 0.8], 1300)
+    for _ in range(7):
+        learner.decide()
+    figures = {"decisions": pl.len(), "pending": pl.col("value").null_count(), "mean": pl.col("value").mean()}
+    expected = learner.log().group_by("arm").agg(**figures).sort("arm")
+    learner.log(drain=True)
+    status = pickle.loads(pickle.dumps(learner)).status()
+    assert status.columns == ["arm", "decisions", "pending", "mean", "probability"]
+    assert_allclose(status.to_numpy(), np.column_stack([expected.to_numpy(), learner.probabilities()]))
+
+
+def test_status_does_not_count_a_click_before_the_silence_beside_it():
+    learner = sweep.learner("uniform", K=2, values="reward", max_age=60, expire_to=0)
+    learner.observe([learner.decide() for _ in range(20)][-1].id, 1)
+    assert learner.status()["mean"].to_list() == [None, None]

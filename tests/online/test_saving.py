@@ -91,6 +91,7 @@ def test_a_damaged_file_is_refused(tmp_path, damage, message):
         sweep.load_learner(path)
 
 
+@pytest.mark.filterwarnings("ignore:More than max_pending")
 def test_options_can_be_changed_on_loading(tmp_path):
     sweep.learner("ucb1", K=2, scale=[0, 10], max_age=5).save(path := tmp_path / "learner.json")
     learner = sweep.load_learner(path, explore=0.2, max_pending=1, max_age=None)
@@ -101,3 +102,14 @@ def test_options_can_be_changed_on_loading(tmp_path):
     for options, message in [({"scale": [0, 1]}, "cannot be changed"), ({"explor": 1}, "mean 'explore'")]:
         with pytest.raises(sweep.InputError, match=message):
             sweep.load_learner(path, **options)
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o440])
+def test_a_save_keeps_the_files_mode_and_follows_a_link(tmp_path, mode):
+    learner, real, link = sweep.learner("exp3", K=2), tmp_path / "real.json", tmp_path / "link.json"
+    link.symlink_to(real.name)
+    learner.save(link)
+    real.chmod(mode)
+    learner.update(learner.select(), 1)
+    learner.save(link)
+    assert link.is_symlink() and real.stat().st_mode & 0o777 == mode and sweep.load_learner(real).rounds == 1

@@ -107,6 +107,7 @@ def test_a_kill_during_save_leaves_a_learner_that_loads(size, tmp_path):
     loaded.observe(pending[0].id, 1)
 
 
+@pytest.mark.filterwarnings("ignore:More than max_pending")
 @sizes(20_000, 10_000_000)
 def test_memory_is_flat(size):
     learner, blocks, resident = sweep.learner("self_tuning", K=10, max_pending=500), [], []

@@ -1,0 +1,1 @@
+"""A learner behind HTTP: the server of `sweep serve`, and its client."""

@@ -10,6 +10,7 @@ import numpy as np
 import ray
 from ray.exceptions import RayError
 
+from actors.catalogue import Plugin, plugin_of_file
 from actors.engine.job import Job, Paused, take_turn
 from actors.engine.table import Shards
 from actors.fingerprint import package_digest
@@ -28,8 +29,9 @@ class Runner:
         # Ray would raise SystemExit inside the job, so that a node's shutdown would fail the cell
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
-    def versions(self) -> tuple[str, dict[str, str]]:
-        return platform.node(), versions()
+    def versions(self, plugins: Sequence[Plugin] = ()) -> tuple[str, dict[str, str], list[Any]]:
+        """This node's name, its `versions`, and the `inputs` that each plug-in file has here."""
+        return platform.node(), versions(), [_inputs_here(plugin) for plugin in plugins]
 
     def take_turn(
         self, work: Sequence[tuple[Job, Paused | None, Mapping[int, Any]]], seconds: float
@@ -41,6 +43,13 @@ class Runner:
         if errors:  # no fault of a job's, so the driver sends the turn again
             raise errors[0]
         return answers
+
+
+def _inputs_here(plugin: Plugin) -> Any:
+    try:
+        return plugin_of_file(plugin.path, plugin.source).inputs
+    except (Exception, SystemExit):  # Its jobs will meet that too, and fail with the cause.
+        return None
 
 
 def _fetcher(references: Mapping[int, Any], errors: list[RayError]) -> Shards:

@@ -150,7 +150,7 @@ def _compute(
         notice(PLAYS_HERE)
     with (
         ProgressDisplay(work.rounds) as display,
-        open_pool(workers if work.rounds and not small else 0, address) as pool,
+        open_pool(workers if work.rounds and not small else 0, address, work.plugins) as pool,
     ):
         interrupts.listen()
         play(work, pool, interrupts, display.show, precompile=small)

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -25,6 +24,7 @@ from sweep.messages.errors import InputError
 from sweep.messages.labels import cell_label
 from sweep.plan.batching import Runs
 from sweep.plan.grid import Cell
+from sweep.schedule.cpus import available_cpus
 from sweep.schedule.progress import ProgressDisplay
 from sweep.spec.settings import PathLengths, rule_with, table_variables
 
@@ -87,7 +87,7 @@ class Audit:
 def run_audits(audits: list[Audit]) -> list[list[Measurement]]:
     """The measurements of each audit. Kernels release the interpreter's lock, so threads use every core."""
     rounds, stop = sum(audit.runs * audit.cell.losses.T for audit in audits), threading.Event()
-    with ProgressDisplay(rounds) as display, ThreadPoolExecutor(os.cpu_count()) as threads:
+    with ProgressDisplay(rounds) as display, ThreadPoolExecutor(available_cpus()) as threads:
         try:
             found = []
             for future in [threads.submit(audit.measure, stop) for audit in audits]:

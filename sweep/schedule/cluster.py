@@ -7,24 +7,31 @@ import secrets
 import site
 import socket
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 from urllib.parse import urlsplit
 
 from actors.cache import cache_folder
+from actors.catalogue import Reference
 from sweep.messages.errors import InputError, SweepError
+from sweep.messages.notices import notice
 from sweep.schedule.pool import InProcessPool, Pool
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "file:///dev/null",  # or Ray posts that statistics are off
 }
+# What Ray does if a setting cannot be turned off, and the variable that would have done it
+LISTENS_WIDELY = "listen beyond this machine", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+UPLOADS = "upload this folder and build an environment, under `uv run`", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"
 MAX_TEMP_PATH = 20  # Ray's sockets go below it, and a socket's path has 107 bytes
 
 
 @contextlib.contextmanager
-def open_pool(workers: int | None, address: str | None) -> Iterator[Pool]:
+def open_pool(workers: int | None, address: str | None, plugins: Iterable[Reference] = ()) -> Iterator[Pool]:
+    """Each worker must find the same values in `plugins` as the driver did."""
     if workers == 0:
         yield InProcessPool()
         return
@@ -35,8 +42,8 @@ def open_pool(workers: int | None, address: str | None) -> Iterator[Pool]:
 
         from sweep.schedule.ray_pool import RayPool
 
-        # Under `uv run`, Ray would upload the folder and build an environment.
-        stack.enter_context(_turned_off(ray, "RAY_ENABLE_UV_RUN_RUNTIME_ENV"))
+        uploads = UPLOADS if "UV_RUN_RECURSION_DEPTH" in os.environ else None
+        stack.enter_context(_turned_off(ray, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", uploads))
         address = address or os.environ.get("RAY_ADDRESS")
         private = not ray.is_initialized() and address in (None, "", "local")
         if private:
@@ -44,7 +51,9 @@ def open_pool(workers: int | None, address: str | None) -> Iterator[Pool]:
         elif not ray.is_initialized():
             _connect(ray, str(address))
             stack.callback(ray.shutdown)
-        pool = RayPool(workers, can_grow=not private)
+        pool = RayPool(
+            workers, can_grow=not private, plugins=[each.plugin for each in plugins if each.plugin]
+        )
         stack.callback(pool.close)
         yield pool
 
@@ -65,16 +74,14 @@ def _private_ray(ray: Any, workers: int | None) -> Iterator[None]:
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only, on Linux too
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
         }
-        # Ray keeps the first token that it reads, and the user's own Ray may come before or after this one.
-        forget_token = ray._raylet.AuthenticationTokenLoader.instance().reset_cache
         try:
-            with _environment(private), _turned_off(ray, "ENABLE_RAY_CLUSTER"):
-                forget_token()
+            with _environment(private), _turned_off(ray, "ENABLE_RAY_CLUSTER", LISTENS_WIDELY):
+                _forget_token(ray)
                 _init(ray, "local", num_cpus=workers, num_gpus=0, include_dashboard=False, _temp_dir=home)
             yield
         finally:
             ray.shutdown(wait_for_processes=True)
-            forget_token()
+            _forget_token(ray)
 
 
 def _connect(ray: Any, address: str) -> None:
@@ -101,11 +108,22 @@ def _init(ray: Any, address: str, **options: Any) -> None:
         raise InputError(f"--address {address}: {error}") from None
 
 
+def _forget_token(ray: Any) -> None:
+    """Ray keeps the first token that it reads, and the user's own Ray may come before or after ours."""
+    with contextlib.suppress(AttributeError):  # a private name, which a later Ray may lack
+        ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+
+
 @contextlib.contextmanager
-def _turned_off(ray: Any, setting: str) -> Iterator[None]:
+def _turned_off(ray: Any, setting: str, risk: tuple[str, str] | None) -> Iterator[None]:
     """For a setting that Ray takes from the environment once, as it is imported."""
-    constants = ray._private.ray_constants
-    usual = getattr(constants, setting)
+    try:
+        constants = ray._private.ray_constants
+        usual = getattr(constants, setting)
+    except AttributeError:  # private names, which a later Ray may lack
+        constants, usual = SimpleNamespace(), None
+        if risk:
+            notice(f"Warning: this version of Ray may {risk[0]}, unless {risk[1]}=0 is set beforehand.")
     setattr(constants, setting, False)
     try:
         yield

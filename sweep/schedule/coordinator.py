@@ -110,6 +110,7 @@ class Coordinator:
             elif answer is not None:
                 failed = isinstance(answer, Failed)
                 following = self.work.fail(task, answer.error) if failed else self.work.finish(task, answer)
+                task.paused = None  # Its state may be large, and others may still hold the task.
                 self.seconds_done += left
             for next_task in following:
                 self.queue.push(next_task)

@@ -9,8 +9,13 @@ INTERRUPTED = "Interrupted. What was finished is kept, and the same call does th
 
 
 class Interrupts:
-    def __init__(self) -> None:
-        self.requested = False
+    """A request that comes after the block has last looked at `requested` is raised as the block ends.
+
+    With `is_normal_end`, as for a server, it is not.
+    """
+
+    def __init__(self, is_normal_end: bool = False) -> None:
+        self.requested, self.is_normal_end = False, is_normal_end
         self.usual = {number: signal.getsignal(number) for number in SIGNALS}
 
     def __enter__(self) -> "Interrupts":
@@ -19,8 +24,11 @@ class Interrupts:
 
     def __exit__(self, _kind: Any, error: Any, _traceback: Any) -> None:
         self._install(self.usual)
-        if isinstance(error, KeyboardInterrupt):  # A notebook shows this in place of the traceback.
-            vars(error)["_render_traceback_"] = lambda: [INTERRUPTED]
+        late = KeyboardInterrupt() if self.requested and not (error or self.is_normal_end) else None
+        if isinstance(stop := error or late, KeyboardInterrupt):  # A notebook shows this, and no traceback.
+            vars(stop)["_render_traceback_"] = lambda: [INTERRUPTED]
+        if late:
+            raise late
 
     def listen(self) -> None:
         """Call again after Ray has started or stopped: both times, it replaces the handler of SIGTERM."""

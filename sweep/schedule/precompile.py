@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import pickle
 import subprocess
 import sys
@@ -17,6 +16,7 @@ from actors.engine.job import advance
 from actors.engine.simulate import loop_kernel
 from actors.engine.table import TableSpec
 from sweep.messages.notices import notice
+from sweep.schedule.cpus import available_cpus
 
 FEW = 4
 
@@ -28,7 +28,7 @@ def precompiling(batches: Iterable[Batch]) -> Iterator[None]:
     cold = [_tiny(batch) for kernel, batch in distinct.items() if not kernel.is_cached()]
     if len(cold) > FEW:
         notice(f"Compiling {len(cold)} algorithms takes a few seconds each, once on this machine.")
-    count, helpers = min(os.cpu_count() or 1, len(cold)) - 1, []
+    count, helpers = min(available_cpus(), len(cold)) - 1, []
     try:
         for first in range(count):
             with tempfile.TemporaryFile() as work, contextlib.suppress(OSError):

@@ -3,13 +3,14 @@
 import functools
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import ray
 from ray import exceptions
 from ray.exceptions import RayError, RayTaskError
 
+from actors.catalogue import Plugin, plugin_of_file
 from actors.runner import CODE, Runner, versions
 from sweep.messages.errors import SweepError
 from sweep.messages.notices import notice
@@ -39,7 +40,8 @@ MISHAPS = (
 class RayPool:
     """`limit` caps the actors. A cluster that can grow is asked for more than fit: that is its demand."""
 
-    def __init__(self, limit: int | None, can_grow: bool) -> None:
+    def __init__(self, limit: int | None, can_grow: bool, plugins: Iterable[Plugin] = ()) -> None:
+        self.plugins = [plugin for plugin in dict.fromkeys(plugins) if plugin.inputs]
         self.limit, self.can_grow = limit, can_grow
         self.actor_class: Any = ray.remote(num_cpus=1)(with_search_path(Runner, as_driver=not can_grow))
         self.starting: dict[Any, Any] = {}  # actors by the call that they answer next
@@ -74,7 +76,7 @@ class RayPool:
 
     def _greet(self, actor: Any) -> None:
         """An actor gets work once it has answered."""
-        self.starting[actor.versions.remote()] = actor
+        self.starting[actor.versions.remote(self.plugins)] = actor
 
     def idle_worker(self) -> Any:
         return self.idle.pop()[0] if self.idle else None
@@ -146,7 +148,7 @@ class RayPool:
 
     def _welcome(self, actor: Any, call: Any) -> None:
         try:
-            node, theirs = ray.get(call)
+            node, theirs, inputs = ray.get(call)
         except RayError as error:
             ray.kill(actor)
             self._note_failed_start(error)
@@ -160,6 +162,13 @@ class RayPool:
                     raise SweepError(f"{difference} Install the same version on every node.")
                 self._warn_once(name, difference)
         self.idle.append((actor, time.monotonic()))
+        for plugin, found in zip(self.plugins, inputs, strict=True):
+            if found is not None and (names := _differing(plugin, dict(found))):
+                raise SweepError(
+                    f"{plugin.path}: `{names[0]}` has another value on the worker {node} than on the driver. "
+                    "Give every node the same files and variables. If they changed after this Python "
+                    "imported one of your modules, restart it."
+                )
 
     def _note_failed_start(self, error: RayError) -> None:
         """Stops the sweep if our code failed, or if no worker is at hand and none is likely to come."""
@@ -185,6 +194,14 @@ class RayPool:
         for actor in [*self.starting.values(), *self.busy.values(), *(actor for actor, _ in self.idle)]:
             ray.kill(actor)
         self.shard.cache_clear()
+
+
+def _differing(plugin: Plugin, theirs: dict[str, str]) -> list[str]:
+    """The values on which a worker disagrees, but for those that are new at each import, such as the time."""
+    if names := [name for name, value in plugin.inputs if theirs.get(name) != value]:
+        ours, again = dict(plugin.inputs), dict(plugin_of_file(plugin.path, plugin.source).inputs)
+        return [name for name in names if again.get(name) in (ours[name], theirs.get(name))]
+    return []
 
 
 _our_versions = functools.cache(versions)

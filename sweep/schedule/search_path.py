@@ -25,8 +25,8 @@ def with_search_path(runner: type, as_driver: bool) -> type:
             sys.path[:] = [*first, *sorted(sys.path, key=lambda folder: folder == last)]
             self.runner = pickle.loads(pickled)()
 
-        def versions(self) -> Any:
-            return self.runner.versions()
+        def versions(self, *arguments: Any) -> Any:
+            return self.runner.versions(*arguments)
 
         def take_turn(self, *arguments: Any) -> Any:
             return self.runner.take_turn(*arguments)

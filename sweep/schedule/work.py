@@ -73,7 +73,7 @@ class Work:
         self.unsketched = {each for each in self.groups if not (each.is_replayed or writer.has_sketch(each))}
         self.seconds = costs.total_seconds(counts)
         self.rounds, self.rounds_done = sum(cell.losses.T * count for cell, count in counts.items()), 0
-        self.workers = 1
+        self.workers, self.plugins = 1, plan.plugins
 
         ids = {losses.id for losses in self.groups}
         saved = read_checkpoint(writer.folder).items()

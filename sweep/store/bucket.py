@@ -1,6 +1,8 @@
 """Requests to S3. One that is worth making again fails with a `ConnectionError`, which `retry` waits out."""
 
+import base64
 import contextlib
+import hashlib
 import io
 import os
 from collections.abc import Callable, Iterator
@@ -12,7 +14,7 @@ from sweep.store.retry import Answer, retry
 
 # 409 and 412 say that a conditional write came second. Its sender reads again, and decides anew.
 PASSING_STATUSES = (408, 409, 412, 429, 500, 502, 503, 504)
-NOT_IMPLEMENTED = 501
+PRECONDITION_FAILED, NOT_IMPLEMENTED = 412, 501
 # A writer has work to lose. Anyone else would rather hear that the address is wrong.
 WRITER_SECONDS, READER_SECONDS = 300, 3
 
@@ -42,6 +44,8 @@ class Bucket:
             self.client: Any = session.client("s3", endpoint_url=url, config=config)
         except (BotoCoreError, ValueError) as error:
             raise InputError(f"Cannot use s3://{name}: {error}. Check AWS's variables and files.") from None
+        for upload in ("PutObject", "UploadPart"):
+            self.client.meta.events.register(f"before-call.s3.{upload}", _add_md5)
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
@@ -104,9 +108,25 @@ class Bucket:
             try:
                 request(Bucket=self.name, **condition, **rest)
             except self.client.exceptions.ClientError as error:
-                if _status(error) != NOT_IMPLEMENTED:
+                etag = condition.get("IfMatch", "")
+                if _status(error) == NOT_IMPLEMENTED:
+                    request(Bucket=self.name, **rest)
+                elif _status(error) == PRECONDITION_FAILED and '"' in etag:  # Some services want no quotes.
+                    request(Bucket=self.name, IfMatch=etag.strip('"'), **rest)
+                else:
                     raise
-                request(Bucket=self.name, **rest)
+
+
+def _add_md5(params: dict[str, Any], **_: Any) -> None:
+    """A bucket with Object Lock takes no upload without a checksum, and every service knows this one."""
+    body = params["body"]
+    if hasattr(body, "read"):
+        start, data = body.tell(), body.read()
+        body.seek(start)
+    else:
+        data = body
+    checksum = hashlib.md5(data, usedforsecurity=False).digest()
+    params["headers"]["Content-MD5"] = base64.b64encode(checksum).decode()
 
 
 @contextlib.contextmanager

@@ -13,11 +13,12 @@ from threading import Thread, Timer
 from typing import Any
 
 from sweep.messages.notices import notice
+from sweep.schedule.cpus import available_cpus
 from sweep.schedule.interrupts import Interrupts
 from sweep.tracking.destination import Destination
 
 # Importing MLflow takes seconds of a core. If there is only one, a short sweep should have it first.
-HEAD_START_SECONDS = 0 if (os.cpu_count() or 1) > 1 else 5
+HEAD_START_SECONDS = 0 if available_cpus() > 1 else 5
 # Once the results are stored, MLflow gets this long in all, and a server this long for any one step
 FINISH_SECONDS, STEP_SECONDS = 120, 30
 SILENT_SECONDS = 1

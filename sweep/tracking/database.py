@@ -5,6 +5,7 @@ can then leave it unusable. Here its migrations run on a scratch copy, and a sto
 """
 
 import importlib.metadata
+import re
 import sqlite3
 import subprocess
 import sys
@@ -19,6 +20,10 @@ from sweep.messages.errors import SweepError
 
 ARTIFACTS = "mlartifacts"
 BUSY_SECONDS = 60
+# What a migration says of a store that a newer MLflow wrote, that is corrupt, or that was left half migrated
+UNUSABLE = re.compile(
+    r"Can't locate revision|malformed|not a database|already exists|duplicate column|no such (table|column)"
+)
 
 
 def sqlite_uri(path: Path) -> str | None:
@@ -114,20 +119,33 @@ def _fill_if_new(path: Path) -> None:
 
 
 def _migrate(path: Path) -> bool:
+    """False if the store is damaged or newer. Any other failure is no fault of the store's, and is raised."""
     with tempfile.TemporaryDirectory() as scratch, closing(_connect(path)) as store:
         copy = Path(scratch, "mlflow.db")
         with closing(_connect(copy)) as target:
             store.backup(target)
         upgrade = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", f"sqlite:///{copy.name}"]
-        status = subprocess.run(
-            upgrade, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True
-        ).returncode
-        if status < 0:
-            raise SweepError(f"The migration of {path} was killed. The store is as it was.")
-        if status == 0:
+        done = subprocess.run(upgrade, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True)
+        if done.returncode == 0:
             with closing(_connect(copy)) as migrated:
                 migrated.backup(store)
-        return status == 0
+            return True
+        report = done.stderr.decode(errors="replace")
+        if done.returncode > 0 and UNUSABLE.search(report):
+            return False
+        causes = [line for line in report.splitlines() if re.match(r"[\w.]*Error\b", line)]
+        cause = causes[-1] if causes else f"exit status {done.returncode}"
+        raise SweepError(
+            f"The migration of {path} failed ({cause[:200]}), and the store is as it was. Mend that and sync "
+            "again, or move the store away to have a new one built."
+        )
+
+
+def close_connections(uri: str) -> None:
+    """MLflow keeps its connections by URI, and so to a file that has since been deleted or replaced."""
+    store = getattr(sys.modules.get("mlflow.store.tracking.sqlalchemy_store"), "SqlAlchemyStore", None)
+    if engine := getattr(store, "_engine_map", {}).get(uri):
+        engine.dispose()
 
 
 def _follow_move(store: sqlite3.Connection, here: str) -> None:

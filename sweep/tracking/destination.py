@@ -16,7 +16,14 @@ from actors.fingerprint import digest
 from sweep.messages.errors import InputError
 from sweep.messages.notices import notice
 from sweep.store.folder import Folder
-from sweep.tracking.database import ARTIFACTS, prepare_given, prepare_own, sqlite_path, sqlite_uri
+from sweep.tracking.database import (
+    ARTIFACTS,
+    close_connections,
+    prepare_given,
+    prepare_own,
+    sqlite_path,
+    sqlite_uri,
+)
 
 DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 SERVERS = ("http", "https", "databricks", "azureml", "arn")
@@ -93,4 +100,6 @@ class Destination:
             prepare_own(self.database, self.tell)
         elif not self.is_server:
             prepare_given(self.uri, str(self))
+        if self.uri.startswith("sqlite"):
+            close_connections(self.uri)
         return MlflowClient(self.uri, registry_uri=self.uri)

@@ -41,7 +41,7 @@ def serve(destination: Destination, port: int | None) -> None:
     with (
         tempfile.TemporaryDirectory() as scratch,
         tempfile.TemporaryFile() as log,
-        Interrupts() as interrupts,
+        Interrupts(is_normal_end=True) as interrupts,
     ):
         command += ["--artifacts-destination", scratch]
         server = subprocess.Popen(command, env=environment, stdout=log, stderr=log, **APART)

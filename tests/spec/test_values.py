@@ -179,3 +179,15 @@ def test_what_the_text_settles_leaves_the_version_as_it_was_released(folder, set
     prose = '"""Prose."""\nfrom __future__ import annotations\n' * (len(setup) % 2)
     path = folder(mine=prose + HEAD + setup + POLICY.replace("USED", used), helper="P = 0.5\nQ = P / 2")
     assert Library().add(path)[0].plugin.inputs == ()
+
+
+@pytest.mark.slow
+def test_a_worker_that_finds_another_value_stops_the_sweep(tmp_path, folder, monkeypatch, shared_ray):
+    def run(setup):
+        spec = SPEC | {"plugins": folder(mine=HEAD + setup + POLICY.replace("USED", "(P < 0)"))}
+        return sweep.run(spec, tmp_path / "out", workers=1, track="none")
+
+    assert len(run("import time\nP = time.time()").runs) == 1
+    monkeypatch.setenv("SHARE", "1")
+    with pytest.raises(sweep.SweepError, match="`P` has another value on the worker"):
+        run("P = float(os.environ.get('SHARE', 0))")

@@ -1,5 +1,7 @@
 """Results on S3, through moto on loopback."""
 
+import base64
+import hashlib
 import itertools
 import pickle
 import sys
@@ -169,3 +171,33 @@ def test_a_service_without_conditional_writes_still_takes_results(bucket, proxy)
     proxy.fault = lambda request: 501 if {"If-Match", "If-None-Match"} & {*request.headers} else None
     results = run_here(SMALL, f"s3://{bucket.name}/out")
     assert len(results.runs) == 6 and ".lock" not in results._reader.folder.names()
+
+    assert len(results.runs) == 6 and ".lock" not in results._folder.names()
+
+
+def test_the_lease_renews_on_a_service_that_refuses_a_quoted_etag(bucket, proxy, monkeypatch):
+    def fault(request):
+        if etag := request.headers["If-Match"]:
+            if '"' in etag:
+                return 412
+            request.headers.replace_header("If-Match", f'"{etag}"')
+        return None
+
+    monkeypatch.setattr(lease, "RENEW_SECONDS", 0.05)
+    writer, proxy.fault = folder.open_folder(f"s3://{bucket.name}/out"), fault
+    with writer.locked():
+        first = writer.read(".lock")
+        wait_for(lambda: writer.read(".lock") != first)
+    assert writer.names() == []
+
+
+def test_every_upload_has_the_checksum_that_object_lock_asks_for(bucket, proxy):
+    def fault(request):
+        checksum = base64.b64encode(hashlib.md5(request.body).digest()).decode()
+        return 400 if request.command == "PUT" and request.headers["Content-MD5"] != checksum else None
+
+    writer, proxy.fault = folder.open_folder(f"s3://{bucket.name}/out"), fault
+    with writer.locked():
+        for data in (b"", b"small", b"in several parts" * 600_000):
+            writer.write("checkpoint.npz", data)
+            assert writer.read("checkpoint.npz") == data

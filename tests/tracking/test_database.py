@@ -3,6 +3,7 @@
 import os
 import shutil
 import sqlite3
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -145,3 +146,25 @@ def test_someone_who_may_only_read_gets_a_store_of_their_own(out, monkeypatch):
     assert sync(out) == 2
     assert_tracked_once(out)
     assert contents(out) == before
+
+
+def test_a_folder_that_is_deleted_and_made_again_in_one_process_gets_its_report(out):
+    attach_report(out)
+    shutil.rmtree(out)
+    run_here(SMALL, out)
+    assert attach_report(out).is_relative_to(out)
+    assert query(out / "mlflow.db", "SELECT count(*) FROM runs") == [(3,)]
+
+
+def test_a_migration_that_fails_on_a_full_disk_leaves_a_good_store_in_place(out, tmp_path, monkeypatch):
+    database.prepare_own(store := out / "mlflow.db", print)
+    query(store, "UPDATE alembic_version SET version_num = 'an older one'")
+    (python := tmp_path / "python").write_text(
+        "#!/bin/sh\necho 'sqlite3.OperationalError: database or disk is full' >&2\nexit 1"
+    )
+    python.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(python))
+    before = store.read_bytes()
+    with pytest.raises(sweep.SweepError, match="disk is full"):
+        sync(out)
+    assert store.read_bytes() == before and not (out / "superseded").exists()

@@ -173,5 +173,5 @@ def _caption(cells: pl.DataFrame, metric: Metric, spread: str, sizes: str) -> st
     if (cells["rank"] > 1).any():
         text += " The best is bold."
     if ((cells["rank"] > 1) & ~cells["significant"].fill_null(False)).any():
-        text += " Underlined: not worse than the best by a paired test at 5%."
+        text += " Underlined: not significantly worse (paired, at 5%)."
     return text

@@ -11,6 +11,7 @@ from sweep import InputError
 from sweep.analysis.comparisons import comparisons, winners
 from sweep.analysis.exponents import exponents
 from sweep.analysis.series import cells_of, scaling_series, worst_case
+from sweep.analysis.summary import summarise
 from sweep.spec.metrics import Metric
 from sweep.store.schema import SCHEMAS
 
@@ -176,3 +177,51 @@ def test_the_worst_case_is_found_for_each_horizon():
     assert worst.rows() == [('{"step": 0.5}', 100, 0.2, 3, 7), ('{"step": 0.5}', 1000, 0.1, 3, 9)]
     with pytest.raises(InputError, match="They have: gap, step"):
         worst_case(summary, "gaps")
+
+
+def test_quantiles_and_the_direction():
+    values = np.random.default_rng(3).pareto(2, 50)
+    runs = runs_of([cell(values), cell(values + 1, "b")])
+    spread = summarise(runs, Metric()).select("score_sd", "score_q05", "score_median", "score_q95").row(0)
+    assert spread == pytest.approx((values.std(ddof=1), *np.quantile(values, [0.05, 0.5, 0.95])))
+    won = winners(comparisons(runs.with_columns(maximize=True), Metric("wealth", maximize=True)))
+    assert won.select("algorithm", "difference_mean").row(0) == ("b", pytest.approx(-1))
+
+
+@pytest.mark.parametrize("errors", [0, 1, 7, 1000])
+def test_an_error_rate_has_the_exact_interval(errors):
+    found = summarise(runs_of([cell((np.arange(1000) < errors)[:, None])]), Metric("error"))
+    exact = stats.binomtest(errors, 1000).proportion_ci(method="exact")
+    assert found.select("score_low", "score_high").row(0) == pytest.approx(exact)
+
+
+@pytest.mark.parametrize(
+    ("tables", "seeds", "hard_tables", "rate"),
+    [(1, 200, 1, 0.005), (200, 1, 1, 0.005), (30, 8, 0.02, 0.9), (40, 1, 1, 0.5)],
+    ids=["one table", "one seed", "errors that cluster in rare tables", "common errors"],
+)
+def test_intervals_of_errors_and_of_their_differences_hold(tables, seeds, hard_tables, rate):
+    """The winner, which is "a" in most trials, errs a third as often."""
+    random = np.random.default_rng(4)
+    chances = (
+        rate * (random.random((TRIALS, 2, tables, 1)) < hard_tables) * np.array([1 / 3, 1])[:, None, None]
+    )
+    errors = random.random((TRIALS, 2, tables, seeds)) < chances
+    cells = [cell(errors[n, i], name, losses=str(n)) for n in range(TRIALS) for i, name in enumerate("ab")]
+    compared, truth = comparisons(runs_of(cells), Metric("error")), rate * hard_tables
+    assert coverage(compared.filter(algorithm="b"), "score", truth) >= 0.94
+    assert coverage(compared.filter(rank=2), "difference", difference_of_losers(compared, truth)) >= 0.94
+
+
+def difference_of_losers(compared, truth):
+    return (2 * (compared.filter(rank=2)["algorithm"] == "b").cast(int) - 1) * truth * 2 / 3
+
+
+def test_runs_that_did_not_stop_are_counted_and_cannot_win():
+    metric, quick = Metric("stopped_at"), [10] * 18 + [np.nan] * 2
+    cells = [cell(quick, "quitter"), cell([np.nan] * 20, "never"), cell(range(40, 60), "steady")]
+    runs = runs_of(cells).with_columns(pl.col("score").fill_nan(None)).with_columns(stopped_at="score")
+    found = summarise(runs, metric).select("score_mean", "unstopped", "score_median", "score_q95")
+    assert found.rows() == [(10, 2, 10, None), (None, 20, None, None), (49.5, 0, 49.5, pytest.approx(58.05))]
+    ranks = comparisons(runs, metric).select("algorithm", "rank", "significant").rows()
+    assert ranks == [("steady", 1, None), ("quitter", None, None), ("never", None, None)]

@@ -104,7 +104,8 @@ class UsedValues:
         if is_library(owner.__module__):
             return []
         for key, member in vars(owner).items():
-            if isinstance(member, FunctionType) or not key.startswith(("__", "_abc_")):
+            is_method = isinstance(member, FunctionType) and not key.startswith("__annotate")
+            if is_method or not key.startswith(("__", "_abc_")):
                 self._add(f"{name}.{key}", member)
         for base in owner.__bases__:
             self._text(base, f"{name}({base.__name__})")

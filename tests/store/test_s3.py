@@ -172,8 +172,6 @@ def test_a_service_without_conditional_writes_still_takes_results(bucket, proxy)
     results = run_here(SMALL, f"s3://{bucket.name}/out")
     assert len(results.runs) == 6 and ".lock" not in results._reader.folder.names()
 
-    assert len(results.runs) == 6 and ".lock" not in results._folder.names()
-
 
 def test_the_lease_renews_on_a_service_that_refuses_a_quoted_etag(bucket, proxy, monkeypatch):
     def fault(request):

@@ -10,12 +10,13 @@ import cloudpickle
 
 from actors.catalogue import Plugin
 from actors.fingerprint import is_followed
+from actors.parameter import own_annotations
 from actors.pickled_class import PickledClass
 from actors.values import is_library
 from sweep.messages.errors import InputError
 from sweep.spec.classes.recipes import recipe
 from sweep.spec.classes.transcript import transcript
-from sweep.spec.classes.uses import Uses
+from sweep.spec.classes.uses import LAZY_ANNOTATIONS, Uses
 
 
 def plugin_of_class(owner: type) -> Plugin:
@@ -52,6 +53,9 @@ class _Pickler(cloudpickle.Pickler):
         made = recipe(value) or super().reducer_override(value)
         if isinstance(value, type) and made is not NotImplemented and len(made) > 2:
             # Given its id for the class, cloudpickle would load the user's own back, and not a copy.
-            build, (*arguments, _id, extra), *state = made
-            return (build, (*arguments, None, extra), *state)
+            build, (*arguments, _id, extra), (members, slots), *rest = made
+            # From Python 3.14 on, a function makes the annotations, and cloudpickle leaves that out.
+            members = {name: member for name, member in members.items() if name not in LAZY_ANNOTATIONS}
+            members |= {"__annotations__": annotations} if (annotations := own_annotations(value)) else {}
+            return (build, (*arguments, None, extra), (members, slots), *rest)
         return made

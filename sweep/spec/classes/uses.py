@@ -8,6 +8,7 @@ import copyreg
 import dis
 import hashlib
 import importlib
+import inspect
 import re
 import sys
 from collections.abc import Iterator
@@ -19,11 +20,13 @@ from actors.values import address, digest, instructions, is_library, outer_value
 from sweep.messages.errors import InputError
 from sweep.spec.classes.recipes import recipe
 
+HAS_DOCSTRING = getattr(inspect, "CO_HAS_DOCSTRING", 0)  # a flag of code, from Python 3.14 on
+LAZY_ANNOTATIONS = ("__annotate_func__", "__annotations_cache__", "__classdictcell__")  # from Python 3.14 on
 # What Python notes in a class by itself, and its prose
 INCIDENTAL = {
     *("__doc__", "__module__", "__dict__", "__weakref__", "__slotnames__", "_abc_impl"),
     *("__firstlineno__", "__static_attributes__", "__annotations__"),
-    *("__annotate_func__", "__annotations_cache__"),
+    *LAZY_ANNOTATIONS,
 }
 
 
@@ -113,7 +116,7 @@ class Uses:
     def _of_code(self, code: CodeType, name: str) -> Iterator[Any]:
         """Without line numbers, and without the docstring, which no instruction loads."""
         yield code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_varnames
-        yield code.co_flags, code.co_exceptiontable
+        yield code.co_flags & ~HAS_DOCSTRING, code.co_exceptiontable
         for step in dis.get_instructions(code):
             constant = step.opcode in dis.hasconst
             yield (

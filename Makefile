@@ -1,8 +1,9 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= python3.14
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install install-dev demo lint test test-slow test-long test-cluster test-arm test-lowest bench peers study
+.PHONY: install install-dev demo lint test test-slow test-long test-cluster test-arm test-lowest test-newest bench peers study
 
 install: .venv/installed
 
@@ -61,6 +62,18 @@ test-lowest: .lowest/installed
 	.lowest/bin/pytest -k 'not installed_copy' tests/store/test_locks.py tests/store/test_s3.py tests/tracking \
 		tests/cli/test_commands.py tests/analysis tests/report/test_page.py \
 		tests/spec/test_validation.py tests/tables/test_sources.py
+
+.newest/installed: pyproject.toml constraints.txt
+	$(NEWEST_PYTHON) -m venv --clear .newest
+	.newest/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt \
+		--editable . hypothesis pytest pytest-xdist
+	@touch $@
+
+# What depends on Python's version: ids, bits, and classes as plug-ins
+test-newest: .newest/installed
+	BANDIT_SWEEP_CACHE=.newest/cache .newest/bin/pytest --numprocesses 2 --dist loadfile \
+		tests/releases tests/spec/test_classes.py tests/spec/test_values.py \
+		-k 'not test_pins or recent_arm or thompson or game'
 
 bench: install-dev
 	$(BIN)/python -m benchmarks

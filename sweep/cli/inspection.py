@@ -103,7 +103,7 @@ def _log_sections(found: Mapping[str, Any]) -> dict[str, list[str]]:
     names = [repr(arm) for arm in found["arms"][:MAX_ARMS_SHOWN]]
     width, digits = max(map(len, names)), len(f"{max(found['counts']):,}")
     arms = [
-        f"{name:<{width}}  {count:>{digits},} decisions, mean {mean:.6g}"
+        f"{name:<{width}}  {count:>{digits},} decision{'s' * (count != 1)}, mean {mean:.6g}"
         for name, count, mean in zip(names, found["counts"], found["means"], strict=False)
     ]
     sections = {

@@ -28,6 +28,10 @@ class Grid:
     length: int = 0  # about how many rows there are, if that can be told at the start
     paths: list[str] = field(default_factory=list)  # as a command would give them
     is_joined: bool = False  # from several files or sheets
+    keys: set[int] = field(default_factory=set)  # columns that the format marks as an index or a partition
+    log_options: dict[str, str] = field(
+        default_factory=dict
+    )  # for a format whose columns have fixed meanings
     doubts: list[str] = field(default_factory=list)
 
     def doubt(self, notice: str) -> None:

@@ -11,6 +11,7 @@ from sweep.tables.options import TableOptions
 from sweep.tables.rounds import complete
 from sweep.tables.shapes.context import fingerprint_with, refuse_copies_of_classes
 from sweep.tables.shapes.form import form_of
+from sweep.tables.shapes.hints import Trial
 from sweep.tables.shapes.log import log_of
 from sweep.tables.shapes.long import check_shared_context, long_rounds
 from sweep.tables.shapes.scan import Scan
@@ -22,9 +23,9 @@ from sweep.tables.values.scaling import Extent
 IN_MEMORY_VALUES = 2**20
 
 
-def ingest(grid: Grid, options: TableOptions, file: IO[bytes] | None = None) -> Table | Log:
+def ingest(grid: Grid, options: TableOptions, trial: Trial, file: IO[bytes] | None = None) -> Table | Log:
     """Read `grid` once. A table's numbers are written to `file`, if one is given."""
-    scan = Scan(grid, options)
+    scan = Scan(grid, options, trial)
     form = form_of(scan)
     return log_of(scan) if form == "log" else _table_of(scan, form, file)
 
@@ -62,8 +63,9 @@ def _table_of(scan: Scan, form: str, file: IO[bytes] | None) -> Table:
         notices=grid.notices,
         doubts=grid.doubts,
         context=context,
-        context_candidates=scan.context.candidates(left_out),
+        context_candidates=[] if rounds.question else scan.context.candidates(left_out),
         shuffle=options.shuffle,
+        question=rounds.question and f"{grid.name}: {rounds.question}",
         T=T,
         numbers=numbers[:] if file is None and T * K <= IN_MEMORY_VALUES else numbers,
     )

@@ -12,6 +12,8 @@ DECISIONS = 10**15  # that the rows of counts stand for
 FILE_BYTES = 10**11
 LINE_BYTES = 2**22
 WORKBOOK_BYTES = 2**29  # unpacked; a workbook is read whole
+SHEET_CELLS = 4 * 10**6  # up to its last row and column
+EMPTY_CELLS = 2**21  # in a sheet, beyond ten for each that is filled
 
 
 def check(name: str, count: int, limit: int, things: str, remedy: str) -> None:

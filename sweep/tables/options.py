@@ -213,3 +213,15 @@ def as_flag(option: str, value: object) -> list[str]:
     if option in SWITCHES:
         return [f"--{name}" if value else f"--no-{name}"]
     return [f"--{name}", str(value)]
+
+
+def if_missing(word: str, options: TableOptions) -> str:
+    """The sentence that says how to read a word as a gap. Where gaps are errors, it takes two options."""
+    if len(word) > 500:
+        return "Correct it."
+    cure = {"na": word} if options.missing != "error" else {"na": word, "missing": "drop"}
+    in_spec = " and ".join(
+        f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in cure.items()
+    )
+    flags = shlex.join(part for name, value in cure.items() for part in as_flag(name, value))
+    return f'If it means "missing", add {in_spec} ({flags}).'

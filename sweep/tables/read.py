@@ -6,6 +6,7 @@ import os
 import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,13 +19,16 @@ from sweep.messages.errors import InputError
 from sweep.tables import cache, limits
 from sweep.tables.formats import frames
 from sweep.tables.formats.delimited import open_text
+from sweep.tables.formats.packing import is_workbook
 from sweep.tables.formats.several import file_labels, join_grids, with_label
-from sweep.tables.grid import Grid, listing
+from sweep.tables.grid import Chunk, Grid, listing
 from sweep.tables.ingest import ingest
 from sweep.tables.options import TableOptions
 from sweep.tables.table import Log, Table
 
 __all__ = ["Log", "Table", "read_source", "read_table"]
+
+TRIAL_CELLS = 2**20
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 
@@ -47,7 +51,8 @@ def read_source(source: Any, options: TableOptions) -> Table | Log:
     """As `read_table`, but the log of a single arm is read too: it can be looked at, though not played."""
     sources = source if isinstance(source, list | tuple) else [source]
     if not sources or not all(isinstance(one, str | os.PathLike) for one in sources):
-        return ingest(_open_object(source), options)
+        source = source.collect() if isinstance(source, pl.LazyFrame) else source
+        return ingest(_open_object(source), options, lambda other: _try(_open_object(source), other))
     paths = list(map(Path, sources))
     try:
         return _read_paths(paths, options)
@@ -72,7 +77,7 @@ def _read_paths(paths: list[Path], options: TableOptions) -> Table | Log:
 
     def build(file: IO[bytes] | None = None) -> Table | Log:
         grid = _open_paths(paths, parts, options)
-        dataset = ingest(grid, options, file)
+        dataset = ingest(grid, options, lambda other: _try(_open_paths(paths, parts, other), other), file)
         if cache.stamp(files) != before:
             raise InputError(
                 f"{grid.name}: the file changed while it was read. Run again when it is complete."
@@ -84,6 +89,20 @@ def _read_paths(paths: list[Path], options: TableOptions) -> Table | Log:
     if size < cache.SMALLEST_FILE:
         return build()
     return cache.cached(paths, files, options, build)
+
+
+def _try(grid: Grid, options: TableOptions) -> Table | Log:
+    """Read with options that are to be suggested: all of a small source, and the start of a large one."""
+
+    def start(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        cells = 0
+        for chunk in chunks:
+            yield chunk
+            if (cells := cells + len(chunk.lines) * len(chunk.columns)) > TRIAL_CELLS:
+                break
+
+    grid.chunks = start(grid.chunks)
+    return ingest(grid, options, lambda _: NotImplemented)  # options that name the arm need no suggestion
 
 
 def _open_paths(paths: list[Path], parts: dict[Path, list[Path]], options: TableOptions) -> Grid:
@@ -103,21 +122,27 @@ def _open_paths(paths: list[Path], parts: dict[Path, list[Path]], options: Table
 def _files_in(path: Path) -> list[Path]:
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise InputError(f"{path}: a pipe or a device cannot be read as a table. Save it to a file first.")
-    return frames.shards_in(path) if path.is_dir() else [path]
+    if not path.is_dir():
+        return [path]
+    from sweep.tables.formats.parquet import shards_in
+
+    return shards_in(path)
 
 
 def _open_path(path: Path, files: list[Path], options: TableOptions) -> Grid:
     """The first bytes say what a file is. Its extension often does not."""
     with files[0].open("rb") as file:
         magic = file.read(8)
-    if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if is_workbook(files[0], magic):
         from sweep.tables.formats.workbook import open_workbook  # slow to import, and seldom needed
 
         return open_workbook(path, options)
     if options.sheet is not None:
         raise InputError(f"{path.name}: sheet is set, but this is not a workbook. Remove that option.")
     if path.is_dir() or magic.startswith((b"PAR1\x15", b"PAR1\x00")) or path.suffix == ".parquet":
-        return frames.open_parquet(path, files)
+        from sweep.tables.formats.parquet import open_parquet  # slow to import, and text does not need it
+
+        return open_parquet(path, files)
     if magic.startswith(b"\x93NUMPY"):
         return frames.open_npy(path)
     return open_text(path, options)
@@ -126,8 +151,8 @@ def _open_path(path: Path, files: list[Path], options: TableOptions) -> Grid:
 def _open_object(source: Any) -> Grid:
     if isinstance(source, np.ndarray):
         return frames.open_array(source)
-    if isinstance(source, pl.DataFrame | pl.LazyFrame):
-        return frames.open_polars(source.lazy().collect())
+    if isinstance(source, pl.DataFrame):
+        return frames.open_polars(source)
     # Whoever has a pandas frame has imported pandas, and nobody else should wait for it.
     if (pandas := sys.modules.get("pandas")) and isinstance(source, pandas.DataFrame):
         return frames.open_pandas(source)

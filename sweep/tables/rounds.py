@@ -26,6 +26,7 @@ class Rounds:
     blocks: Iterator[RoundBlock]  # oldest first
     locate: Callable[[float, int], str]  # a line and an arm, as a message gives them
     advice: str = ""  # what else may be wrong if values are missing
+    question: str = ""  # see `Table.question`
 
 
 def complete(rounds: Rounds, policy: str, notices: list[str]) -> Iterator[RoundBlock]:
@@ -58,10 +59,11 @@ def complete(rounds: Rounds, policy: str, notices: list[str]) -> Iterator[RoundB
     choose = f"The arms that lack most are {worst}; choose others with columns (--columns)."
     choose = f"{choose} {rounds.advice}".strip()
     if first_gap and policy == "error":
+        drop = f"{setting('missing', 'drop')}, " * (kept >= 2)
         raise InputError(
             f"{first_gap}: a value is missing. That is so in {total - kept:,} of {counted(total, 'round')}. "
-            f"Add {setting('missing', 'drop')}, {setting('missing', 'fill')} or, if a gap means 0, "
-            f"{setting('missing', 'zero')}. {choose}"
+            f"Add {drop}{setting('missing', 'fill')} or, if a gap means 0, {setting('missing', 'zero')}. "
+            f"{choose}"
         )
     if kept < 2 and first_gap:
         raise InputError(

@@ -44,6 +44,7 @@ class Table(Dataset):
 
     T: int
     numbers: Spool | np.ndarray = field(repr=False)
+    question: str = ""  # if its columns may be a log's and not arms: a message that says how to settle it
 
     def values(self, start: int, stop: int) -> np.ndarray:
         """Rounds `start` to `stop - 1`, counted from 0, in the file's units and an array of their own."""

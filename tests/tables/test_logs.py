@@ -57,6 +57,11 @@ def test_of_two_times_the_one_that_the_file_follows_is_taken(read, refusal):
     source = "joined,shown,banner,click\n2024-03-01,{},a,1\n2024-01-01,{},b,0\n2024-02-01,{},a,0\n"
     log = read(source.format("2025-01-01", "2025-01-02", "2025-01-02"), **BY_CLICK, form="log")
     assert (log.values.tolist(), np.diff(log.times).astype(bool).tolist()) == ([1, 0, 0], [True, False])
+    shuffled = source.format("2025-01-02", "2025-01-03", "2025-01-01")
+    assert "in order by none" in refusal(shuffled, **BY_CLICK, form="log")
+    newest_first = read(source.format("2025-01-03", "2025-01-02", "2025-01-01"), **BY_CLICK, form="log")
+    assert newest_first.values.tolist() == [0, 0, 1]
+    # A signup's date is no reason to sort the rows of one day.
     assert "in order by none" in refusal(source.format(*["2025-01-01"] * 3), **BY_CLICK, form="log")
 
 
@@ -102,7 +107,7 @@ def test_the_command_that_a_refusal_prints_reads_the_log(read, refusal, source):
 
 def test_a_doubtful_log_is_read_as_wide_with_a_word(read):
     source = "colour,x,y\n" + "red,1,2\nblue,3,1\n" * 3
-    assert says(read(source), "--arm colour --value x")
+    assert says(read(source), "--arm colour  (red, blue)\n  --value x  (1, 3)\n  --value y  (2, 1)")
     assert not says(read(source, form="wide"), "--arm")
     assert says(read(CLICKS, columns=["click", "propensity"]), "--arm banner")
 

@@ -1,4 +1,4 @@
-"""CSV, TSV and space-separated text. JSON Lines is told from them here."""
+"""CSV, TSV and space-separated text. The other formats of text are told from them here."""
 
 import csv
 import io
@@ -20,6 +20,7 @@ from sweep.tables.formats.body import Body
 from sweep.tables.formats.json_lines import is_json_lines, open_json_lines
 from sweep.tables.formats.layout import Row, find_layout, head_of
 from sweep.tables.formats.text import Block, estimate_lines, part_off_end, read_blocks
+from sweep.tables.formats.vowpal_wabbit import is_vowpal_wabbit, open_vowpal_wabbit
 from sweep.tables.grid import Chunk, Grid
 from sweep.tables.options import SEPARATORS, TableOptions
 from sweep.tables.values.cells import Kind, kinds_of_rows
@@ -35,7 +36,9 @@ def open_text(path: Path, options: TableOptions) -> Grid:
     if not first.text.strip():
         raise InputError(f"{path.name}: the file is empty.")
     if is_json_lines(first.text) and not first.text.lstrip().startswith("["):
-        grid = open_json_lines(path.name, itertools.chain([first], blocks), locate, notices)
+        grid = open_json_lines(path.name, itertools.chain([first], blocks), options, locate, notices)
+    elif options.separator is None and is_vowpal_wabbit(first.text):
+        grid = open_vowpal_wabbit(path.name, itertools.chain([first], blocks), locate, notices)
     elif first.text.lstrip().startswith(('{"', "[{", "[[", "{\n", "[\n", "<?xml", "<!DOCTYPE", "<html")):
         raise InputError(
             f"{path.name}: this looks like markup, or JSON without a whole object on each line. "

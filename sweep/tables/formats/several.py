@@ -49,7 +49,8 @@ def file_labels(paths: list[Path]) -> list[str]:
     """A name for each file: its own with no extension, or as much of its path as tells them all apart."""
     whole = [path.absolute() for path in paths]
     stems = [
-        Path(path.stem if path.suffix in (".gz", ".bz2", ".xz", ".zip") else path).stem for path in whole
+        Path(path.stem if path.suffix in (".gz", ".bz2", ".xz", ".zst", ".zip") else path).stem
+        for path in whole
     ]
     for labels in (stems, [path.parent.name for path in whole], [path.name for path in whole]):
         if len(set(map(fold, labels))) == len(paths):

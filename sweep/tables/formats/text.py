@@ -1,25 +1,18 @@
 """A text file, compressed or not, as blocks of whole lines with Unix line ends."""
 
-import bz2
 import codecs
-import gzip
-import lzma
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sweep.messages.errors import InputError
 from sweep.tables import limits
 from sweep.tables.formats.encoding import Encoding, detect, unix_line_ends
+from sweep.tables.formats.packing import refuse_other_formats, unpacked
 from sweep.tables.options import setting
 
 BLOCK_BYTES = 2**22
 
-_UNPACKERS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zX": lzma.open,
-}
 _REMEDY = f"Name the encoding, as in {setting('encoding', 'cp1251')}."
 
 
@@ -32,11 +25,9 @@ class Block(NamedTuple):
 
 def read_blocks(path: Path, codec: str | None, notices: list[str]) -> Iterator[Block]:
     """At least one block. The last is never short, so that it holds all the notes below a table."""
-    with path.open("rb") as file:
-        magic = file.read(4)
-    unpack = next((opener for mark, opener in _UNPACKERS.items() if magic.startswith(mark)), open)
-    with unpack(path, "rb") as file:
+    with unpacked(path) as file:
         data = file.read(BLOCK_BYTES)
+        refuse_other_formats(data, path.name)
         encoding = Encoding(codec) if codec else detect(data[: 2**18], path.name, _REMEDY)
         if encoding.notice:
             notices.append(encoding.notice)

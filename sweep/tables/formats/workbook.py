@@ -1,9 +1,11 @@
 """A sheet of a workbook, read by the same rules as rows of text."""
 
 import dataclasses
+import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from xml.etree import ElementTree
 
 import fastexcel
 import numpy as np
@@ -31,7 +33,7 @@ def open_workbook(path: Path, options: TableOptions) -> Grid:
             path if path.suffix.lower() in (".xlsx", ".xls", ".ods") else path.read_bytes()
         )
         notices: list[str] = []
-        sheets = _choose_sheets(book, path.name, options, notices)
+        sheets = _choose_sheets(book, path, options, notices)
         grids = [_open_sheet(book, path, sheet, options) for sheet in sheets]
     except fastexcel.FastExcelError as error:
         cause = str(error).splitlines()[0]
@@ -45,6 +47,8 @@ def open_workbook(path: Path, options: TableOptions) -> Grid:
 
 
 def _open_sheet(book: fastexcel.ExcelReader, path: Path, sheet: str, options: TableOptions) -> Grid:
+    if problem := _too_large(path, sheet):
+        raise InputError(f"{path.name}, sheet {sheet!r}: {problem}")
     texts, numbers, flags = (
         book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
         for dtype in ("string", "float", "boolean")
@@ -69,9 +73,9 @@ def _open_sheet(book: fastexcel.ExcelReader, path: Path, sheet: str, options: Ta
 
 
 def _choose_sheets(
-    book: fastexcel.ExcelReader, name: str, options: TableOptions, notices: list[str]
+    book: fastexcel.ExcelReader, path: Path, options: TableOptions, notices: list[str]
 ) -> list[str]:
-    sheets, wanted = book.sheet_names, options.sheet
+    name, sheets, wanted = path.name, book.sheet_names, options.sheet
     if wanted is not None:
         if found := [sheet for sheet in sheets if fold(sheet) == fold(wanted)]:
             return [wanted] if wanted in found else found[:1]
@@ -81,7 +85,10 @@ def _choose_sheets(
     are_arms = options.arm == "sheet"
     patterns = [part for entry in options.columns for part in (entry, *entry.split(","))] * are_arms
     tables = [sheet for sheet in sheets if any(fits(pattern, sheet) for pattern in patterns)]
-    tables = tables or [sheet for sheet in sheets if _has_table(book, sheet, least=1 if are_arms else 2)]
+    least = 1 if are_arms else 2
+    tables = tables or [
+        sheet for sheet in sheets if _too_large(path, sheet) or _has_table(book, sheet, least)
+    ]
     if are_arms and tables:
         if others := [sheet for sheet in sheets if sheet not in tables]:
             notices.append(f"These sheets were not read: {listing(others)}.")
@@ -103,6 +110,53 @@ def _has_table(book: fastexcel.ExcelReader, sheet: str, least: int) -> bool:
     frame = book.load_sheet(sheet, header_row=None, n_rows=200, dtypes="string").to_polars().fill_null("")
     numbers = kinds_of_rows(frame.rows(), frame.width) == Kind.NUMBER
     return bool((numbers.sum(axis=0) >= least).any() and frame.width >= least)
+
+
+def _too_large(path: Path, sheet: str) -> str:
+    """Why a sheet of an xlsx file cannot be loaded, or "". The library fills in every cell up to the last."""
+    count, last_row, last_column = 0, (0, b""), (0, b"", b"")
+    for text in _sheet_xml(path, sheet):
+        # A cell with nothing but a style closes its tag at once.
+        if cells := re.findall(
+            rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>\s*<(?!/)""", text
+        ):
+            count += len(cells)
+            last_row = max(last_row, max((int(row), column) for column, row in cells))
+            last_column = max(last_column, max((len(column), column, row) for column, row in cells))
+    width = sum((letter - 64) * 26**place for place, letter in enumerate(last_column[1][::-1]))
+    height = last_row[0]
+    if height * width > 10 * count + limits.EMPTY_CELLS:
+        lowest, widest = f"{last_row[1].decode()}{height}", (last_column[1] + last_column[2]).decode()
+        far = " and ".join(dict.fromkeys([lowest] * (height > count) + [widest] * (width > 100) or [lowest]))
+        return (
+            f"its {count:,} cells are spread over {height:,} rows and {width:,} columns, as far as {far}. "
+            "Clear what lies away from the table, or save the table as CSV."
+        )
+    if height * width > limits.SHEET_CELLS:
+        limit = limits.SHEET_CELLS
+        return f"{height * width:,} cells are more than the limit of {limit:,}. Save the sheet as CSV."
+    return ""
+
+
+def _sheet_xml(path: Path, sheet: str) -> Iterator[bytes]:
+    """The XML of a sheet, in pieces that end with a row. Nothing for the other kinds of workbook."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        try:
+            book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+            (entry,) = (one.attrib for one in book.iterfind("*/{*}sheet") if one.get("name") == sheet)
+            (link,) = (value for name, value in entry.items() if name.endswith("}id"))
+            (target,) = (one.attrib["Target"] for one in links if one.get("Id") == link)
+            file = archive.open("xl/" + target.lstrip("/").removeprefix("xl/"))
+        except (KeyError, ValueError, ElementTree.ParseError):
+            return
+        with file:
+            rest = b""
+            while data := file.read(2**22):
+                text, _, rest = (rest + data).rpartition(b"row>")
+                yield text
 
 
 def _real_numbers(texts: pl.DataFrame, numbers: pl.DataFrame, flags: pl.DataFrame) -> list[pl.Series]:

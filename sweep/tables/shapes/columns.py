@@ -58,6 +58,8 @@ def roles_in(grid: Grid, head: Chunk, options: TableOptions) -> list[Role]:
     if grid.all_arms:
         return [Role.NUMBERS] * len(names)
     roles = find_roles(names, head.columns, options.na)
+    for column in grid.keys:
+        roles[column] = Role.KEY if roles[column] in (Role.NUMBERS, Role.FLAG, Role.EMPTY) else roles[column]
     if names[0] == placeholder(0) and names[1:2] != [placeholder(1)]:
         # A header that names every column but the first is that of a saved index.
         roles[0] = Role.COUNTER if roles[0] is Role.NUMBERS else roles[0]

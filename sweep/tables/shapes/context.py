@@ -33,6 +33,7 @@ class ContextReader:
         self.left_out: dict[str, str] = {}
         if self.is_implied:
             others = [column for column in range(len(grid.names)) if column not in (choice.arm, *choice.time)]
+            others = [column for column in others if choice.roles[column] is not Role.KEY]
             self.columns = [column for column in others if not self._holds_dates(column)]
         elif dated := [grid.names[column] for column in self.columns if self._holds_dates(column)]:
             raise InputError(
@@ -101,7 +102,7 @@ class ContextReader:
             )
             return text.str.replace(r"^(\d+)\.0$", "${1}").replace(list({"", *self.options.na}), None)
         grid = dataclasses.replace(self.grid, notices=[], names=[name])
-        reader = NumberReader(grid, [0], self.options.model_copy(update={"arm": name}))
+        reader = NumberReader(grid, [0], self.options.model_copy(update={"arm": name, "missing": "drop"}))
         (values,), (stray,) = reader.read(Chunk(lines, [cells]))
         if stray.any():
             row = int(stray.argmax())
@@ -129,7 +130,9 @@ class ContextReader:
                 return False
             if role is Role.TEXT:
                 return 4 * distinct <= len(cells)
-            return role in (Role.NUMBERS, Role.FLAG) and self.options.arm is not None
+            # Beside counts, other numbers are more counts. In a wide table, they are more arms.
+            are_decisions = self.options.arm is not None and self.options.trials is None
+            return role in (Role.NUMBERS, Role.FLAG) and are_decisions
 
         columns = enumerate(self.grid.names)
         return [name for column, name in columns if name in unused and might_serve(column, name)]

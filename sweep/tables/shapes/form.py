@@ -11,6 +11,7 @@ from sweep.tables.options import setting
 from sweep.tables.shapes.columns import select
 from sweep.tables.shapes.roles import Role
 from sweep.tables.shapes.scan import Scan
+from sweep.tables.shapes.users import names_a_user
 from sweep.tables.values.names import fold
 
 SAMPLE_ROWS = 2**19
@@ -54,7 +55,9 @@ def form_of(scan: Scan) -> str:
         return "log"
     if options.form is None and len(scan.labels):
         census = _census(scan)
-        if census.looks_like_a_log() and not census.makes_a_table(options.missing):
+        # Users may each have tried every arm, which makes a table, but seldom have.
+        is_by_user = not scan.choice.is_timed and names_a_user(grid.names[scan.choice.time[0]])
+        if (is_by_user or census.looks_like_a_log()) and not census.makes_a_table(options.missing):
             if scan.choice.is_timed:
                 grid.notices.append(
                     "This was read as a log, since its rows do not give each arm one value at each time. "

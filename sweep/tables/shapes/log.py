@@ -15,6 +15,7 @@ from sweep.tables.shapes.arms import arms_of
 from sweep.tables.shapes.context import fingerprint_with, refuse_copies
 from sweep.tables.shapes.cumulative import last_totals, without_running_totals
 from sweep.tables.shapes.decisions import Decisions, usable_decisions
+from sweep.tables.shapes.hints import tally_advice
 from sweep.tables.shapes.order import clock_of, in_order
 from sweep.tables.shapes.roles import Role, names_a_total
 from sweep.tables.shapes.scan import Scan
@@ -106,11 +107,13 @@ def _comment(scan: Scan, arms: list[str], chosen: np.ndarray, rows: Decisions, i
             f"add {setting('propensity', grid.names[column])}."
         )
     could_be_counts = options.trials is None and rows.values.max() > 1
-    if could_be_counts and (column := trials_column(grid.names, spare)) is not None:
+    if could_be_counts and (column := trials_column(grid.names, scan.head, spare)) is not None:
         grid.doubt(
             "Each row was read as one decision. If it stands for many, "
             f"add {setting('trials', grid.names[column])}."
         )
+    if tally := tally_advice(grid, scan.head):
+        grid.doubt(tally)
     is_by_arm = np.count_nonzero(np.diff(chosen)) == len(arms) - 1 and 1 < len(arms) < len(chosen)
     if is_by_arm and rows.trials is None and not is_timed:
         grid.notices.append(

@@ -32,12 +32,16 @@ def in_order(scan: Scan, rows: Decisions, K: int) -> tuple[Decisions, list[int]]
     names = [grid.names[column] for column in scan.choice.time]
     parts, way = list(range(len(names))), direction([keys])
     if way != 1 and len(parts) > 1 and not scan.choice.is_time_certain:
-        steady = [
-            part for part in parts if keys[0, part] < keys[-1, part] and direction([keys[:, [part]]]) == 1
-        ]
-        if steady:
-            return rows, steady[:1]
-        if not (ordering := _parts_of_one_time(scan, keys)):
+        varied = [part for part in parts if np.ptp(keys[:, part])]
+        ways = {part: direction([keys[:, [part]]]) for part in varied}
+        if rising := [part for part in varied if ways[part] == 1]:
+            return rows, rising[:1]
+        falling = [part for part in varied if ways[part] == -1]
+        # The first and the last day of a period, say, give one order between them.
+        by_first = keys[np.argsort(keys[:, varied[0]], kind="stable")]
+        agree = len(varied) > 1 and all(direction([by_first[:, [part]]]) == 1 for part in varied)
+        ordering = _parts_of_one_time(scan, keys) or falling[:1] or varied[:1] * agree
+        if not ordering:
             raise InputError(
                 f"{grid.name}: the rows are in order by none of {listing(names)}. Name the time of a "
                 f"decision, as in {setting('time', names[0])}, "

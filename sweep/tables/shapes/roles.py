@@ -22,6 +22,7 @@ class Role(Enum):
     EMPTY = "no values"
     TIME = "a time"
     COUNTER = "a row counter or index"
+    KEY = "an index or a partition key"
     FLAG = "true or false"
     TEXT = "text"
     TOTAL = "a total of other columns"
@@ -35,6 +36,7 @@ _CALENDAR = {
     word_set("week wk woche kw semaine semana weekday dow dayofweek quarter qtr quartal"): 53,
     word_set("minute minuto 分"): 60,
 }
+_SAVED_INDEX = re.compile(r"unnamed0\d*|indexlevel\d+|level0")  # as pandas calls it
 # Arms are called "first, second" or "min, max" too, so these are times only beside other parts of one.
 _SHORT_PARTS = word_set("y m d h min mn mi second sec ss sekunde 秒")
 
@@ -67,6 +69,7 @@ def find_roles(names: Sequence[str], columns: Sequence[pl.Series], na: Sequence[
             return Role.FLAG
         # A name alone is not enough for fractions that wander: ID is also Idaho, and TS a sampler.
         is_orderly = column == 0 or not (values[column] % 1).any() or _is_monotone(values[column])
+        is_orderly |= bool(_SAVED_INDEX.fullmatch("".join(tokens_of(names[column]))))
         if is_orderly and (by_name := _role_by_name(names[column])):
             return by_name
         if len(values[column]) < numbers:  # times and counters wear no units
@@ -84,8 +87,8 @@ def _role_by_name(name: str) -> Role | None:
     word = "".join(tokens_of(name))
     if word in TIME_WORDS:
         return Role.TIME
-    # Arms are called "t" or "no" too. The others are what pandas calls a saved index.
-    if word in COUNTER_WORDS - {"t", "no"} or re.fullmatch(r"unnamed0\d*|indexlevel\d+|level0", word):
+    # Arms are called "t" or "no" too.
+    if word in COUNTER_WORDS - {"t", "no"} or _SAVED_INDEX.fullmatch(word):
         return Role.COUNTER
     return None
 

@@ -13,8 +13,9 @@ from sweep.tables.grid import Chunk, Grid, joined
 from sweep.tables.options import TableOptions, setting
 from sweep.tables.shapes.columns import Choice, choose, context_in, roles_in
 from sweep.tables.shapes.context import ContextReader
+from sweep.tables.shapes.hints import LogHints, Trial
 from sweep.tables.shapes.roles import Role
-from sweep.tables.shapes.signs import find_signs, with_log_columns
+from sweep.tables.shapes.signs import find_signs
 from sweep.tables.shapes.users import UserReader
 from sweep.tables.spool import Spool
 from sweep.tables.values.cells import Kind, as_flags, is_yes_or_no, kinds
@@ -85,13 +86,14 @@ def _runs_evenly(labels: np.ndarray) -> bool:
 class Scan:
     """A source's rows in file order. `values` has their numbers, and `labels` what places them."""
 
-    def __init__(self, grid: Grid, options: TableOptions) -> None:
+    def __init__(self, grid: Grid, options: TableOptions, trial: Trial) -> None:
         self.grid = grid
         self.head, chunks = _peek(grid)
         roles = roles_in(grid, self.head, options)
         could_be_a_log = options.arm is None and options.classes is None and not grid.all_arms
-        self.signs = find_signs(grid, self.head, roles, context_in(grid, options)) if could_be_a_log else None
-        self.options = options = with_log_columns(grid, self.signs, options)
+        signs = find_signs(grid, self.head, roles, context_in(grid, options)) if could_be_a_log else None
+        self.hints = LogHints(grid, self.head, signs, options, trial)
+        self.options = options = self.hints.completed_options()
         self.choice: Choice = choose(grid, self.head, roles, options)
         columns = self.choice.numbers
         self.sentinels = Sentinels(len(columns))
@@ -112,7 +114,7 @@ class Scan:
         for reader in self.times:
             reader.settle()
         self.numbers.report_units(are_alike=len(options.number_options) < 2)
-        grid.notices += self.sentinels.notices()
+        grid.notices += self.sentinels.notices(may_be_steady=options.arm is not None)
         if unplaced := self.label_reader.unplaced:
             grid.notices.append(f"Dropped {counted(unplaced, 'row')} with no time or no arm.")
 

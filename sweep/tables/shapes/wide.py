@@ -35,8 +35,9 @@ def wide_rounds(scan: Scan) -> Rounds:
     left_out = choice.left_out(grid, columns)
     left_out |= {grid.names[choice.numbers[position]]: Role.TEXT.value for position in scan.strays}
     arms = [grid.names[column] for column in columns]
-    signs = scan.signs if scan.options.form is None else None
-    advice = signs.advice(grid, scan.options) if signs and (signs.is_sure or not scan.options.columns) else ""
+    hints, is_open = scan.hints, scan.options.form is None
+    is_hinted = is_open and hints.signs and (hints.signs.is_sure or not scan.options.columns)
+    advice = hints.advice if is_hinted else ""
     if len(arms) < 2:
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(left_out.items())[:10])
         raise InputError(
@@ -44,13 +45,15 @@ def wide_rounds(scan: Scan) -> Rounds:
             + (f"Left out: {reasons}. " if reasons else "")
             + (advice or "Choose the arms with columns (--columns), or name the separator (--separator).")
         )
-    if advice:
+    if question := hints.question(arms):
+        grid.doubt(question)
+    elif advice:
         grid.notices.append(advice)
     if not scan.options.columns:
         _comment_on_numeric_labels(scan)
     truths = [arm for arm in arms if not _TRUTH_WORDS.isdisjoint(tokens_of(arm))]
     if len(truths) == 1 and choice.target is None:
-        grid.notices.append(
+        grid.doubt(
             f"{truths[0]!r} is played as an arm. If the others are forecasts of it, "
             f"add {setting('target', truths[0])}."
         )
@@ -59,7 +62,9 @@ def wide_rounds(scan: Scan) -> Rounds:
     blocks = _in_order(scan)
     if len(kept) < scan.values.width:
         blocks = (RoundBlock(lines, values[:, kept]) for lines, values in blocks)
-    return Rounds(grid.name, arms, left_out, blocks, lambda line, arm: grid.cell(line, columns[arm]), advice)
+    return Rounds(
+        grid.name, arms, left_out, blocks, lambda line, arm: grid.cell(line, columns[arm]), advice, question
+    )
 
 
 def class_rounds(scan: Scan) -> Rounds:

@@ -7,7 +7,7 @@ import polars as pl
 
 from sweep.messages.errors import InputError
 from sweep.tables.grid import Chunk, Grid
-from sweep.tables.options import TableOptions, setting
+from sweep.tables.options import TableOptions, if_missing, setting
 from sweep.tables.values.cells import NUMBER_PATTERN, TRUTH, missing_words, tidy
 
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -32,7 +32,7 @@ class NumberReader:
     """Reads some columns of a grid, and holds them to one decimal mark and to one unit each."""
 
     def __init__(self, grid: Grid, columns: list[int], options: TableOptions) -> None:
-        self.grid, self.columns = grid, columns
+        self.grid, self.columns, self.options = grid, columns, options
         self.are_arms = options.arm is None
         self.mark: str | None = options.decimal
         self.units: dict[int, str] = {}  # by position in `columns`; "" for bare numbers
@@ -160,7 +160,7 @@ class NumberReader:
         """Why a stray cell was not read, and what to do about it."""
         text = str(cell).strip()
         parts = _parts(pl.Series([text])).row(0, named=True)
-        if_missing = f'If it means "missing", add {setting("na", text[:60])}.'
+        cure = if_missing(text, self.options)
         if (
             parts["digits"]
             and self.mark
@@ -171,9 +171,9 @@ class NumberReader:
                 f"Correct it, or add {setting('decimal', _MARK_NAMES[_OTHER[self.mark]])}."
             )
         if parts["digits"] and (unit := self.units.get(position)):
-            return f"{text!r} is not in {unit!r}, the unit of its column. Correct it. {if_missing}"
+            return f"{text!r} is not in {unit!r}, the unit of its column. Correct it. {cure}"
         if_no_arm = " If the column is not an arm, choose the arms with columns (--columns)." * self.are_arms
-        return f"{text[:60]!r} is not a finite number. {if_missing}{if_no_arm}"
+        return f"{text[:60]!r} is not a finite number. {cure}{if_no_arm}"
 
     def report_units(self, are_alike: bool) -> None:
         """Say which unit was seen. Arms in different units cannot be compared, so they are refused."""

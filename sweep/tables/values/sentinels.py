@@ -5,6 +5,7 @@ import numpy as np
 from sweep.tables.options import setting
 
 _USUAL_CODES = (-99999, -9999, -999.9, -999, -99.9, 9999, 99999, 999999)
+_ROUND_CODES = (*(10**n - 1 for n in range(2, 16)), 99.9, 999.9, *(2**n - 1 for n in (8, 15, 16, 31, 32)))
 
 
 class _End:
@@ -38,7 +39,8 @@ class Sentinels:
         for sign, end in self.ends.items():
             end.include(values, sign)
 
-    def notices(self) -> list[str]:
+    def notices(self, may_be_steady: bool) -> list[str]:
+        """Where a column holds several arms' rows, a far value may be one arm's steady price or traffic."""
         counts: dict[float, int] = {}
         for sign, end in self.ends.items():
             with np.errstate(invalid="ignore"):  # a column may have one value, or none
@@ -46,6 +48,8 @@ class Sentinels:
                 is_lone_negative = (sign == 1) & (end.least < 0) & (end.next >= 0) & (20 * gap > span)
                 is_far = (span > 0) & (gap > 2) & (is_lone_negative | (gap > 2 * span))
                 is_code = is_far & (end.count > 1) & (end.least != 0)
+            if may_be_steady:
+                is_code &= (sign * end.least < 0) | np.isin(sign * end.least, _ROUND_CODES)
             is_code |= np.isin(sign * end.least, _USUAL_CODES)
             for code in (sign * end.least[is_code]).tolist():
                 counts[code] = int(end.count[sign * end.least == code].sum())

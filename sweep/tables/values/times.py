@@ -9,7 +9,7 @@ import polars as pl
 
 from sweep.messages.errors import InputError
 from sweep.tables.grid import Chunk, Grid
-from sweep.tables.options import TableOptions, setting
+from sweep.tables.options import TableOptions, if_missing, setting
 from sweep.tables.values.cells import Kind, kinds, missing_words, tidy
 from sweep.tables.values.dates import CLOCK, CLOCK_PATTERN, ORDERS, ZONE_HOURS, day_number
 
@@ -120,8 +120,7 @@ class TimeReader:
     def _not_a_time(self, line: int, text: str) -> InputError:
         return InputError(
             f"{self.grid.cell(line, self.column)}: {text[:60]!r} is not a time like the others in its "
-            "column. Correct it, or choose another time (--time). "
-            f'If it means "missing", add {setting("na", text[:60])}.'
+            "column. Correct it, or choose another time (--time). " + if_missing(text, self.options)
         )
 
 

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from sweep.messages.notices import notice
-from sweep.tables.options import TableOptions
+from sweep.tables.options import LIST_OPTIONS, SWITCHES, TableOptions, as_flag
 
 ResultsFolder = Annotated[str, Argument(metavar="DIR", help="A results folder, local or s3://")]
 ResultsFolders = Annotated[list[str], Argument(metavar="DIR...", help="Results folders, local or s3://")]
@@ -27,15 +27,17 @@ Workers = Annotated[int | None, Option(help="At most this many. 0 works in this 
 Address = Annotated[str | None, Option(help="A Ray cluster. Else RAY_ADDRESS, else a local Ray")]
 Track = Annotated[Literal["cell", "run", "none"], Option(help="What gets a run in MLflow")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON")]
-REPEATED = ("columns", "na")
 
 
 def with_table_options(command: Callable[..., None]) -> Callable[..., None]:
     """Turn a command's `**options` into a flag for each table option."""
     *own, _ = inspect.signature(command).parameters.values()
     for name, field in TableOptions.model_fields.items():
-        kind: Any = list[str] | None if name in REPEATED else str | None
-        flag = Option(f"--{name.replace('_', '-')}", help=field.description, rich_help_panel="Table options")
+        kind: Any = list[str] | None if name in LIST_OPTIONS else str | None
+        spelling = as_flag(name, True)[0]
+        if name in SWITCHES:
+            kind, spelling = bool | None, f"{spelling}/{as_flag(name, False)[0]}"
+        flag = Option(spelling, help=field.description, rich_help_panel="Table options")
         own.append(
             inspect.Parameter(
                 name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, flag]

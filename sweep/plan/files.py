@@ -10,13 +10,13 @@ from sweep.plan.grid import Losses
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
 from sweep.spec.schema import SpecDocument, rounds_axis, validated
 from sweep.spec.settings import label_of
-from sweep.tables.options import TableOptions
+from sweep.tables.options import LIST_OPTIONS, TableOptions
 
 if TYPE_CHECKING:
     from sweep.plan.replay import LogReplay
     from sweep.tables.table import Log, Table
 
-LIST_OPTIONS = {"file", "columns", "na", "scale"}
+LIST_KEYS = {"T", "file", "scale", *LIST_OPTIONS}
 MAX_NAMED = 8
 
 
@@ -32,7 +32,7 @@ class FileSection:
         self.label = label_of(section)
         options = {key: value for key, value in section.items() if key in TableOptions.model_fields}
         self.shard_rows = document.spec.shard_rows
-        if any(isinstance(value, list) for key, value in section.items() if key not in {"T", *LIST_OPTIONS}):
+        if any(isinstance(value, list) for key, value in section.items() if key not in LIST_KEYS):
             raise ValueError("a file's options take one value each. Give each reading a section of its own.")
         checked = validated(TableOptions, options)
         self.written = checked.model_dump(mode="json", exclude_defaults=True)

@@ -94,7 +94,7 @@ def test_a_vowpal_wabbit_log_needs_no_options(read):
 @pytest.mark.parametrize(
     ("header", "is_asked"),
     [
-        ("label,impressions,clicks", True),
+        ("label,spend,clicks", True),
         ("label,price,rating", True),
         ("label,x,revenue", True),
         ("experiment,x,y", True),

@@ -1,4 +1,4 @@
-"""The advice as a page. Its picture is SVG, so that names stay text and Matplotlib need not be loaded."""
+"""The advice as a page. Its pictures are SVG, so that names stay text and Matplotlib need not be loaded."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,13 +6,15 @@ from typing import Any
 
 import jinja2
 
-from sweep.advice import wording
-from sweep.advice.findings import Figures, Findings
+from sweep.advice import result
+from sweep.advice.figures import Figures, shown
+from sweep.advice.result import Advice
 
 MOST_ARMS = 40
 
 
-def page_of(advice: Findings, arms: Mapping[str, Figures], notices: Sequence[str]) -> str:
+def page_of(advice: Advice, notices: Sequence[str]) -> str:
+    """One offline page of HTML. `notices` say how the file was read."""
     loaders = [jinja2.PackageLoader("sweep.advice"), jinja2.PackageLoader("sweep.report")]
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(loaders),
@@ -21,25 +23,36 @@ def page_of(advice: Findings, arms: Mapping[str, Figures], notices: Sequence[str
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    names, rule = wording.baseline_names(advice), wording.rule_name(advice.choice)
-    sign = -1 if advice.data["values"] == "reward" else 1
-    ranked = sorted(arms, key=lambda arm: math.inf if arms[arm]["mean"] is None else sign * arms[arm]["mean"])
-    candidates = {wording.rule_name(each): each for each in advice.candidates}
+    arms = {
+        arm["arm"]: arm for arm in result.ranked_arms(advice._comparison, advice.data["values"])[:MOST_ARMS]
+    }
+    differences, names = {each["arm"]: each for each in advice.differences}, result.baseline_names(advice)
+    standings = {name: arm["standing"].replace("_", " ") for name, arm in arms.items()}
+    leaders = advice._comparison.leaders
     return environment.get_template("advice.html").render(
         advice=advice,
-        wording=wording,
+        words=result,
         notices=notices,
+        arms=chart(arms, leaders, remarks=standings),
+        differences=chart(
+            {name: differences[name] for name in arms if name in differences}, leaders, zero=True
+        ),
         gains=chart(
             {f"over {names[name]}": advice.gains[name] for name in names},
+            [f"over {names[name]}" for name in advice.beats],
             zero=True,
-            marked=[f"over {names[name]}" for name in advice.beats],
         ),
-        rules=chart({names[name]: advice.baselines[name] for name in names} | candidates, marked=[rule]),
-        arms=chart({arm: arms[arm] for arm in ranked[:MOST_ARMS]}, marked=[advice.best_arm]),
+        rules=chart(
+            {result.rule_name(each): each["gain"] for each in advice.candidates},
+            [result.rule_name(advice.choice)],
+            zero=True,
+        ),
     )
 
 
-def chart(rows: Mapping[str, Figures], marked: Sequence[str], zero: bool = False) -> dict[str, Any]:
+def chart(
+    rows: Mapping[str, Figures], marked: Sequence[str], zero: bool = False, remarks: Mapping[str, str] = {}
+) -> dict[str, Any]:
     """Intervals on one axis, with places from 0 to 1. One far wider than the rest runs off the edge."""
     known = [row for row in rows.values() if row["mean"] is not None]
     widths = sorted(row["high"] - row["low"] for row in known) or [1]
@@ -50,7 +63,7 @@ def chart(rows: Mapping[str, Figures], marked: Sequence[str], zero: bool = False
         for key in ("low", "high")
     ]
     ticks = _ticks(min(ends + [0] * zero, default=0), max(ends + [0] * zero, default=1))
-    decimals, step = wording.decimals(list(rows.values())), ticks[1] - ticks[0]
+    texts, step = shown(list(rows.values()), "+" * zero), ticks[1] - ticks[0]
 
     def place(value: float | None) -> float | None:
         return None if value is None else min(max((value - ticks[0]) / (ticks[-1] - ticks[0]), 0), 1)
@@ -61,9 +74,9 @@ def chart(rows: Mapping[str, Figures], marked: Sequence[str], zero: bool = False
         ],
         "zero": place(0) if zero else None,
         "rows": [
-            {"name": name, "marked": name in marked, "text": wording.figure(row, decimals, "+" * zero)}
+            {"name": name, "marked": name in marked, "text": text, "remark": remarks.get(name, "")}
             | {key: place(row[key]) for key in ("mean", "low", "high")}
-            for name, row in rows.items()
+            for (name, row), text in zip(rows.items(), texts, strict=True)
         ],
     }
 

@@ -1,40 +1,188 @@
-"""What the held-out rows allow to be said."""
+"""Asks both questions of a data set, weighs the answers into a verdict, and writes the advice's files."""
 
-from collections.abc import Mapping
-from typing import Literal
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
-from sweep.advice.intervals import Estimate, Judge, Sample
-from sweep.advice.samples import Evidence
+import numpy as np
 
-Verdict = Literal["deploy", "best_fixed", "logged", "unclear"]
+from sweep.advice import checks
+from sweep.advice.arms import LEVEL, ArmComparison, compare_arms, level_for
+from sweep.advice.holdout import Fold, scaling_of, split
+from sweep.advice.page import page_of
+from sweep.advice.result import LEARNER, PAGE, Advice, Verdict, arms_in_words
+from sweep.advice.rules import GRID_FOR_AMOUNTS, GRID_FOR_CLICKS, Replayer, RuleComparison, compare_rules
+from sweep.messages.errors import SweepError
+from sweep.messages.notices import notice
+from sweep.plan.files import account
+from sweep.plan.grid import to_json
+from sweep.plan.replay import are_successes, assumptions_of
+from sweep.spec.schema import MAX_DELAY
+from sweep.store.folder import Folder
+from sweep.store.manifest import MANIFEST, PRODUCT, find_manifest, read_json
+from sweep.store.schema import FORMAT_VERSION
+from sweep.tables.table import Log, Table
+from sweep.tables.values.scaling import SCALED
+
+NO_REPLAY = (
+    "No rule was replayed: that needs two arms in the earlier rows, and later rows to judge on. "
+    "The learner is thompson, untested on this file."
+)
+ORDER_MATTERS = (
+    "The rule does well in the order of the file. But the file has no times, so that order may be the "
+    "export's. If it is the order of the decisions, say so with --time none."
+)
+KNOWN_AT_ONCE = (
+    "In service, a missing click is known only after a while, which slows a rule that follows change. "
+    "Give that time with --wait, or the decisions made meanwhile with --delay."
+)
 
 
-def verdict_on(choice: Sample, baselines: Mapping[str, Sample], judge: Judge) -> Verdict:
-    """The simpler way stands unless another is clearly better, and none stands on no evidence."""
+@dataclass(frozen=True)
+class Question:
+    """The checked keywords of `sweep.advise` that bear on the answer."""
 
-    def beats(sample: Sample, other: Sample | None) -> bool:
-        return other is not None and judge.gain(sample, other, len(baselines)).low > 0
-
-    uniform, fixed, logged = baselines["uniform"], baselines["best_fixed"], baselines.get("logged")
-    if beats(choice, fixed) and beats(choice, uniform):
-        verdict, winner = "deploy", choice
-    elif beats(fixed, uniform):
-        verdict, winner = "best_fixed", fixed
-    elif beats(choice, uniform):
-        verdict, winner = "deploy", choice
-    else:
-        verdict, winner = "unclear", uniform
-    return "logged" if logged and beats(logged, winner) else verdict  # type: ignore[return-value]
+    control: str | None = None
+    wait: float | None = None  # seconds
+    sequential: bool = False
+    holdout: float = 0.3
+    delay: int | None = None
 
 
-def overall_lead(earlier: Evidence, held_out: Evidence) -> Estimate | None:
-    """A plain A/B test, which needs no held-out rows: by how much one arm beats its closest rival.
+def answer(dataset: Table | Log, question: Question, replayer: Replayer) -> Advice:
+    """The advice on a data set. The arms' comparison is printed first, and the files go to the folder."""
+    notices = [text for text in dataset.notices if SCALED not in text]  # the earlier rows set the scale
+    for text in (account(dataset), *notices):
+        notice(f"{dataset.name}: {text}")
+    options, young, notes = replayer.options, 0, list(dataset.doubts)
+    if isinstance(dataset, Log):
+        if options.time == "none" and not checks.is_sorted(dataset):
+            dataset = replace(dataset, times=np.arange(float(len(dataset.chosen))), pending_times=None)
+        dataset, young, left_out = checks.mature_rows(dataset, question.wait)
+        notes += left_out
+    control = question.control if question.control in dataset.arms else None
+    arms = compare_arms(dataset, control, question.sequential, complete=question.wait == 0)
+    data = {name: getattr(dataset, name) for name in ("name", "form", "quantity")} | {
+        "values": options.values
+    }
+    notice(f"{arms_in_words(arms, data)}\nNow for whether a bandit is worth it.\n")
 
-    None unless the same arm leads in both parts, and clearly beats every other over all the rows.
+    dataset, delay = _without_strays(dataset, arms), min(young, MAX_DELAY)
+    delay = delay if question.delay is None else question.delay
+    folds = split(dataset, options, question.holdout)
+    best_arm, rules = _fixed_arm(arms, dataset, folds), RuleComparison(notes=[NO_REPLAY])
+    if folds:
+        decisions = sum(arm["decisions"] for arm in arms.arms)
+        level = float(level_for(LEVEL, question.holdout * decisions, question.sequential))
+        grid = GRID_FOR_CLICKS if _has_clicks(dataset) else GRID_FOR_AMOUNTS
+        rules = compare_rules(*folds, grid, replayer, delay, best_arm, level, arms.design_effect)
+
+    is_ordered = isinstance(dataset, Table) or dataset.times is not None
+    verdict = verdict_on(arms, rules, is_ordered)
+    notes += [*arms.notes, *rules.notes, *(assumptions_of(dataset) if isinstance(dataset, Log) else [])]
+    if verdict != "deploy" and verdict_on(arms, rules, is_ordered=True) == "deploy":
+        notes.insert(0, ORDER_MATTERS)
+    if verdict == "deploy" and _has_clicks(dataset) and question.delay is None and not delay:
+        notes.insert(0, KNOWN_AT_ONCE)
+    scaling = folds[0].replay.scaling if folds else scaling_of(dataset, options)
+    advice = Advice(
+        verdict=verdict,
+        **{name: getattr(arms, name) for name in ("arms", "differences", "lead", "rows_needed", "reason")},
+        best_arm=best_arm,
+        **{name: getattr(rules, name) for name in ("choice", "candidates", "baselines", "gains", "beats")},
+        data=data
+        | {
+            "arms": dataset.arms,
+            "earlier": int(folds[0].replay.ends[-1]) if folds else 0,
+            "held_out": int(folds[1].replay.ends[-1]) if folds else 0,
+            "supported": folds[1].replay.supported if folds else 0,
+            "settings": rules.settings,
+            "delay": delay,
+            "control": control,
+            "sequential": question.sequential,
+        },
+        notes=notes,
+        path=str(replayer.folder),
+        _comparison=arms,
+        _keywords={"arms": dataset.arms, "values": options.values, "scale": (scaling.low, scaling.high)}
+        | ({"T": folds[1].replay.T} if folds else {})
+        | _expiry(question.wait, options.missing, scaling.low, scaling.high),
+    )
+    _write(advice, replayer.folder, notices)
+    return advice
+
+
+def verdict_on(arms: ArmComparison, rules: RuleComparison, is_ordered: bool) -> Verdict:
+    """The simpler way stands unless another is clearly better, and none stands on no evidence.
+
+    A rule or a logger beats a fixed arm by following change. That is not believed while outcomes may still
+    be missing, nor of a rule unless the rows are in the order of time.
     """
-    if held_out.untried() or (leader := earlier.leader()) != held_out.leader():
-        return None
-    arms = [earlier.fixed(arm).then(held_out.fixed(arm)) for arm in range(earlier.replay.K)]
-    judge, best = held_out.judge(earlier), arms.pop(leader)
-    closest = min((judge.gain(best, other, len(arms)) for other in arms), key=lambda gain: gain.low)
-    return closest if closest.low > 0 else None
+    by_arms: Verdict = (
+        "best_fixed" if arms.standing("best") else "shortlist" if arms.standing("beaten") else "unclear"
+    )
+    if arms.may_be_late:
+        return by_arms
+    has_good_arm = by_arms != "unclear" or rules.fixed_beats_uniform
+    to_beat = {"uniform", "best_fixed"} if has_good_arm else {"uniform"}
+    if is_ordered and to_beat <= set(rules.beats):
+        return "logged" if "choice" in rules.logged_beats else "deploy"
+    return "logged" if to_beat <= set(rules.logged_beats) else by_arms
+
+
+def _without_strays(dataset: Table | Log, arms: ArmComparison) -> Table | Log:
+    """Arms that were set aside would stall a replay, which waits for a row of the arm that it chose."""
+    is_stray = np.isin(dataset.arms, arms.standing("too_few"))
+    if isinstance(dataset, Table) or not is_stray.any() or (~is_stray).sum() < 2:
+        return dataset
+    return checks.select(dataset, np.flatnonzero(~is_stray[dataset.chosen]))
+
+
+def _fixed_arm(arms: ArmComparison, dataset: Table | Log, folds: tuple[Fold, Fold] | None) -> str:
+    """The arm that led on the earlier rows, unless all the rows show it to be beaten."""
+    if folds and (folds[0].leader() in arms.leaders or not arms.leaders):
+        return folds[0].leader()
+    return [*arms.leaders, *dataset.arms][0]
+
+
+def _has_clicks(dataset: Table | Log) -> bool:
+    """Whether it is a log of outcomes that are 0 or 1."""
+    if isinstance(dataset, Table):
+        return False
+    return (
+        are_successes(dataset) if dataset.trials is not None else bool(np.isin(dataset.values, (0, 1)).all())
+    )
+
+
+def _expiry(wait: float | None, missing: str, low: float, high: float) -> dict[str, Any]:
+    """The learner waits as long for an outcome as the advice did, and takes a missing one in the same way."""
+    if not wait:
+        return {}
+    return {"max_age": wait} | ({"expire_to": min(max(0, low), high)} if missing == "zero" else {})
+
+
+def check_folder(folder: Folder) -> None:
+    """Refuse a folder that is not ours."""
+    find_manifest(folder)
+
+
+def _write(advice: Advice, folder: Folder, notices: list[str]) -> None:
+    if not find_manifest(folder):  # nothing was replayed, and the next advice must know the folder for ours
+        manifest = {
+            "product": PRODUCT,
+            "format_version": FORMAT_VERSION,
+            "name": advice.data["name"],
+            "cells": [],
+        }
+        folder.write(MANIFEST, to_json(manifest, indent=1).encode())
+    saved, kept = read_json(folder, LEARNER), f"superseded/learner-{time.time_ns()}.json"
+    if saved.get("rounds") or saved.get("draws"):  # a service has saved what it learned under the same name
+        folder.move(LEARNER, kept)
+        notice(f"{folder}/{LEARNER} has been in use. It moves to {folder}/{kept}.")
+    try:
+        advice.learner().save(Path(advice.path, LEARNER))
+    except OSError as error:
+        raise SweepError(f"{advice.path}/{LEARNER} cannot be written: {error.strerror}.") from None
+    folder.write("advice.json", to_json(advice.as_dict(), indent=1).encode())
+    folder.write(PAGE, page_of(advice, notices).encode(errors="replace"))

@@ -12,8 +12,20 @@ from sweep.cli.flags import Address, AsJson, Track, TrackingUri, Workers, given,
 @with_table_options
 def advise(
     files: Annotated[list[str], Argument(metavar="FILE...", help="A table, or a log's files")],
-    holdout: Annotated[float, Option(help="The share of the rows, the last ones, to judge on")] = 0.3,
-    delay: Annotated[int, Option(help="How many decisions are made before an outcome arrives")] = 0,
+    control: Annotated[
+        str | None, Option(metavar="ARM", help="The arm that the others are shown against. Else the leader")
+    ] = None,
+    wait: Annotated[
+        str | None, Option(metavar="DURATION", help="Leave out decisions younger than this, such as 7d")
+    ] = None,
+    sequential: Annotated[
+        bool, Option("--sequential", help="Intervals that hold however often you have looked")
+    ] = False,
+    holdout: Annotated[float, Option(help="The share of the rows, the last ones, to judge a rule on")] = 0.3,
+    delay: Annotated[
+        int | None,
+        Option(help="How many decisions are made before an outcome arrives. Else as --wait implies"),
+    ] = None,
     out: Annotated[str | None, Option(metavar="DIR", help="Else results/NAME-advice")] = None,
     as_json: AsJson = False,
     workers: Workers = None,
@@ -22,13 +34,14 @@ def advise(
     tracking_uri: TrackingUri = None,
     **options: Any,
 ) -> None:
-    """Say what to deploy, from a table or a log, and how sure that is. It needs --values."""
+    """Say which arms are better, and whether a bandit is worth it. It needs --values."""
     from sweep.advice import advising
     from sweep.tracking.background import mlflow_last
 
     options |= {"workers": workers, "address": address, "track": track, "tracking_uri": tracking_uri}
+    options |= {"control": control, "wait": wait, "sequential": sequential, "delay": delay}
     with resumable(), mlflow_last():
-        advice = advising.advise(files, out, holdout=holdout, delay=delay, **given(options))
+        advice = advising.advise(files, out, holdout=holdout, **given(options))
         print(json.dumps(advice.as_dict(), ensure_ascii=False, indent=1) if as_json else advice)
 
 

@@ -103,19 +103,25 @@ class LogReplay(Replay):
         return arrays
 
     def assumptions(self) -> list[str]:
-        log, found = self.log, []
-        if not has_propensities(log):
-            why = "There are no propensities" if log.propensities is None else "Every propensity is 1"
-            found.append(
-                f"{why}, so the arms are assumed to have been assigned at random, in the shares that the log "
-                "shows around each time. If an arm was chosen to suit the case, the figures are biased."
-            )
-        if log.trials is not None and not are_successes(log):
+        """What the replay takes for granted, in sentences."""
+        found = assumptions_of(self.log)
+        if self.log.trials is not None and not are_successes(self.log):
             found.append(
                 "The values are not counts of successes, so what single decisions gave is unknown. "
                 "A run makes about one decision for each period, and sees that row's mean."
             )
         return found
+
+
+def assumptions_of(log: Log) -> list[str]:
+    """What any comparison on this log takes for granted, in sentences."""
+    if has_propensities(log):
+        return []
+    why = "There are no propensities" if log.propensities is None else "Every propensity is 1"
+    return [
+        f"{why}, so the arms are assumed to have been assigned at random, in the shares that the log "
+        "shows around each time. If an arm was chosen to suit the case, the figures are biased."
+    ]
 
 
 def _ceiling(weights: np.ndarray, counts: np.ndarray) -> float:
@@ -135,7 +141,8 @@ class WeightedRows:
     """
 
     arms: np.ndarray
-    totals: np.ndarray  # in the file's units
+    totals: np.ndarray  # in the file's units. Where rows were merged, as their weighted mean gives it
+    logged_totals: np.ndarray  # as they were
     trials: np.ndarray
     weights: np.ndarray  # of each trial: one over its propensity
     places: np.ndarray  # of its last trial
@@ -153,7 +160,7 @@ def weighted_rows(log: Log) -> tuple[WeightedRows, np.ndarray]:
     chances = log.propensities
     if chances is None or not has_propensities(log):
         chances = _shares(log, trials, places, period_ends)
-    rows = WeightedRows(log.chosen, log.values, trials, 1 / chances, places)
+    rows = WeightedRows(log.chosen, log.values, log.values, trials, 1 / chances, places)
     if len(period_ends) < len(places):
         period = np.cumsum(closes) - closes
         rows = _spread(rows, period, period_ends) if are_successes(log) else _shuffled(rows, period)
@@ -220,4 +227,5 @@ def _spread(rows: WeightedRows, period: np.ndarray, period_ends: np.ndarray) -> 
     totals = np.bincount(cell, rows.totals * rows.weights) * (trials / weight)
     period, arms = np.divmod(cells, K)
     lengths = np.diff(period_ends, prepend=0)[period]
-    return WeightedRows(arms, totals, trials, weight / trials, period_ends[period], lengths)
+    logged = np.bincount(cell, rows.totals)
+    return WeightedRows(arms, totals, logged, trials, weight / trials, period_ends[period], lengths)

@@ -1,16 +1,18 @@
 """`sweep advise`, from a file to a learner."""
 
 import json
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
 import pytest
-from support import ROOT, command
+from support import ROOT, command, experiments
 from support.logs import COLUMNS, WITH_CHANCES, drawn_log, lopsided_logger
 
 import sweep
 
 ROUNDS = 2000
+LOG = {"arm": "arm", "value": "value", "values": "reward"}
 
 
 def advise(source, out, **keywords):
@@ -28,10 +30,11 @@ def test_the_command_advises_in_the_files_units_and_leaves_a_learner(tmp_path):
     (table := take_turns()).write_csv(tmp_path / "routes.csv")
     done = command("advise", "routes.csv", "--values", "loss", cwd=tmp_path)
     assert done.returncode == 0 and "Warning" not in done.stderr, done.stderr
-    assert done.stdout.startswith("Deploy ") and len(done.stdout.splitlines()) < 16
+    assert done.stdout.startswith("Deploy ") and len(done.stdout.splitlines()) < 30
 
     found = json.loads(command("advise", "routes.csv", "--values", "loss", "--json", cwd=tmp_path).stdout)
     held_out, folder = table[1400:], tmp_path / "results/routes-advice"
+    assert found["verdict"] == "deploy" and [arm["standing"] for arm in found["arms"]] == ["contender"] * 2
     assert found["best_arm"] == "east" and found["beats"] == ["uniform", "best_fixed"]
     assert found["baselines"]["uniform"]["mean"] == pytest.approx(held_out.to_numpy().mean())
     assert found["baselines"]["best_fixed"]["mean"] == pytest.approx(held_out["east"].mean())
@@ -68,7 +71,7 @@ def test_the_held_out_rows_never_change_the_choice(tmp_path, form):
     def chosen(rows, name):
         advice = advise(rows, tmp_path / name, **options)
         settings = [(each["algorithm"], each["params"]) for each in advice.candidates]
-        return advice.choice, advice.best_arm, settings, advice.baselines["uniform"]["mean"]
+        return advice.choice, settings, advice.baselines["uniform"]["mean"]
 
     *first, first_mean = chosen(rows, "first")
     for number, other in enumerate(others):
@@ -79,6 +82,7 @@ def test_the_held_out_rows_never_change_the_choice(tmp_path, form):
 def test_a_fixed_arm_is_kept_where_learning_adds_nothing(tmp_path):
     log = drawn_log([0.2, 0.5, 0.2], 6000, lopsided_logger)
     advice = advise(log, tmp_path, **WITH_CHANCES)
+    assert advice.verdict == "best_fixed" and advice.rows_needed is advice.reason is None
     assert str(advice).startswith("Keep using arm 'b'") and "best_fixed" not in advice.beats
     held_out = log[4200:]
     weights = 1 / held_out["chance"]
@@ -98,7 +102,93 @@ def test_a_small_lead_is_found_over_all_the_rows(tmp_path):
 def test_a_small_file_is_called_small(tmp_path):
     options = {"arm": "action", "value": "click", "propensity": "propensity", "values": "reward"}
     advice = advise(ROOT / "tests/tables/inputs/numbered_log.csv", tmp_path, **options)
+    assert (advice.verdict, advice.reason) == ("unclear", "too_few_rows")
     assert advice.beats == [] and "too small to tell" in str(advice) and "too short" in str(advice)
+
+
+def test_a_beaten_arm_leaves_a_shortlist_that_is_shown_against_the_control(tmp_path):
+    advice = advise(experiments.plain(0, (0.1, 0.2, 0.2), 3000), tmp_path, control="a", **LOG)
+    assert isinstance(advice, sweep.Advice) and advice.verdict == "shortlist" and advice.rows_needed > 0
+    assert [arm["standing"] for arm in advice.arms] == ["beaten", "contender", "contender"]
+    assert all(each["against"] == "A" and 0 < each["low"] < 0.1 < each["high"] for each in advice.differences)
+    assert advice.choice["algorithm"] == "thompson" and advice.best_arm != "A"
+    assert json.loads((tmp_path / "advice.json").read_text()) == advice.as_dict()
+
+
+def test_a_logger_that_knows_the_case_is_kept(tmp_path):
+    random = np.random.default_rng(0)
+    suits, is_right = random.integers(2, size=4000), random.random(4000) < 0.8
+    log = {"arm": np.where(is_right, suits, 1 - suits), "chance": np.where(is_right, 0.8, 0.2)}
+    log["click"] = (random.random(4000) < np.where(is_right, 0.6, 0.1)).astype(int)
+    advice = advise(pl.DataFrame(log), tmp_path, **WITH_CHANCES)
+    assert advice.verdict == "logged" and str(advice).startswith("Keep choosing as you did")
+
+
+def test_row_order_is_time_only_if_the_user_says_so(tmp_path):
+    turn = np.arange(8000) // 400 % 2
+    log = drawn_log(np.array([[0.9, 0.1], [0.1, 0.9]])[turn], 8000)
+    unsaid, said = (advise(log, tmp_path, time=time, **COLUMNS) for time in (None, "none"))
+    assert unsaid.verdict == "unclear" and "--time none" in unsaid.notes[0]
+    assert said.verdict == "deploy" and "--wait" in said.notes[0]
+
+
+def test_the_arms_are_compared_before_any_rule_is_played(tmp_path, monkeypatch, capsys):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("sweep.advice.rules.make_plan", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        advise(experiments.sorted_by(0), tmp_path, **LOG)
+    assert "'B' clearly beats every other arm" in capsys.readouterr().err
+
+
+def test_totals_alone_have_an_answer_and_a_learner(tmp_path):
+    totals = pl.DataFrame({"arm": ["A", "B"], "n": [20_000] * 2, "value": [1000, 2000]})
+    for _ in range(2):  # the folder is known for ours
+        advice = advise(totals, tmp_path, trials="n", control="A", **LOG)
+        assert str(advice).startswith("Switch to arm 'B'") and advice.gains == {}
+    assert sweep.load_learner(tmp_path / "learner.json").decide().arm in "AB"
+    assert "<table" in advice._repr_html_()
+
+
+def test_a_stray_arm_is_set_aside_and_a_late_one_joins_the_learner(tmp_path):
+    log = experiments.late_arm(0)[::3]
+    advice = advise(pl.concat([log[:1].with_columns(arm=pl.lit("stray")), log]), tmp_path, **LOG)
+    assert (advice.verdict, advice.best_arm, advice.arms[3]["standing"]) == ("best_fixed", "C", "too_few")
+    assert "Set aside, with too few rows to judge: 'stray'." in advice.notes
+    assert advice.data["arms"] == list("ABC") and len(advice.learner().probabilities()) == 3
+    assert advice.gains["uniform"]["mean"] is not None
+
+
+def test_a_wait_leaves_out_young_decisions_and_delays_the_rule(tmp_path):
+    log = experiments.plain(0, rows=4000)
+    young = int((log["time"] > log["time"].max() - timedelta(hours=36)).sum())
+    advice = advise(log, tmp_path, wait="36h", missing="zero", **LOG)
+    assert sum(arm["decisions"] for arm in advice.arms) == 4000 - young and advice.data["delay"] == young
+    assert set(sweep.load(tmp_path).runs["delay"]) == {young}
+    options = json.loads((tmp_path / "learner.json").read_text())["options"]
+    assert (options["max_age"], options["expire_to"]) == (36 * 3600, 0)
+
+
+def test_the_logged_baseline_of_counts_is_not_reweighted(tmp_path):
+    day = pl.DataFrame(
+        {"arm": list("AABB"), "n": [900, 100] * 2, "value": [270, 10] * 2, "p": [0.9, 0.1] * 2}
+    )
+    log = pl.concat(day.with_columns(day=number) for number in range(1, 11))
+    advice = advise(log, tmp_path, trials="n", propensity="p", time="day", **LOG)
+    assert advice.baselines["logged"]["mean"] == pytest.approx(0.28)
+    assert advice.baselines["uniform"]["mean"] == pytest.approx(0.2)
+
+
+def test_a_learners_log_may_hold_a_value_that_it_clipped(tmp_path):
+    learner = sweep.learner("exp3", arms=["a", "b"], scale=[0, 250])
+    for ms in [*np.random.default_rng(0).uniform(20, 200, 300), 900]:
+        learner.observe(learner.decide().id, ms)
+    advice = advise(learner.log(), tmp_path, values="loss", scale=[0, 250])
+    assert sum(arm["mean"] * arm["decisions"] for arm in advice.arms) == pytest.approx(
+        learner.log()["value"].sum()
+    )
+    assert json.loads((tmp_path / "learner.json").read_text())["options"]["scale"] == [0, 250]
 
 
 @pytest.mark.slow
@@ -128,7 +218,14 @@ def test_a_learners_log_goes_straight_in_and_a_learner_in_use_is_kept(tmp_path):
         (take_turns(), {"values": "loss", "hold_out": 0.2}, "holdout"),
         (take_turns()[:3], {"values": "loss"}, "too small to tell"),
         (np.eye(8, 1001), {"values": "loss"}, "1,000"),
-        (pl.DataFrame({"arm": list("aaaaaaaabb"), "click": [0, 1] * 5}), COLUMNS, "only the arm 'a'"),
+        (take_turns(), {"values": "loss", "control": "eest"}, "no such arm. Did you mean 'east'"),
+        (take_turns(), {"values": "loss", "sequential": "no"}, "True or False"),
+        (take_turns(), {"values": "loss", "wait": "7d"}, "date or time"),
+        (drawn_log([0.1, 0.1], 100), COLUMNS | {"wait": "7d"}, "date or time"),
+        (experiments.plain(0, rows=100), LOG | {"wait": 7}, "with its unit"),
+        (experiments.plain(0, rows=100), LOG | {"wait": "5ms"}, "with its unit"),
+        (experiments.plain(0, rows=100), LOG | {"wait": "5w"}, "shorter wait"),
+        (experiments.plain(0, rows=100), LOG | {"scale": [0, 0.5]}, "outside"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(tmp_path, source, keywords, message):

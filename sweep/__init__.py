@@ -11,6 +11,7 @@ from sweep.messages.errors import InputError, SweepError
 
 if TYPE_CHECKING:
     from sweep.advice.advising import advise
+    from sweep.advice.result import Advice
     from sweep.audit.conformance import check
     from sweep.online.decisions import Decision
     from sweep.online.learner import Learner
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from sweep.service.client import connect
 
 __all__ = [
+    "Advice",
     "Decision",
     "InputError",
     "Learner",
@@ -36,6 +38,7 @@ __all__ = [
 
 # Imported on first use: a learner in service needs no Ray, and reading results needs no Numba.
 _HOMES = {
+    "Advice": "advice.result",
     "Decision": "online.decisions",
     "Learner": "online.learner",
     "Results": "results",

@@ -66,7 +66,8 @@ def compare_arms(
 
     beats = pairs.matrix(pairs.signs) > 0
     is_beaten = _beaten(beats)
-    is_in = ~is_beaten & (~is_small | beats.any(axis=1))
+    # A small arm stays in only if it beats an arm that would otherwise be kept.
+    is_in = ~is_beaten & (~is_small | beats[:, ~is_small & ~beats[~is_small].any(axis=0)].any(axis=1))
     leaders = pairs.ranked(np.flatnonzero(is_in))
     standings = np.where(is_beaten, "beaten", np.where(is_in, "contender", "too_few")).tolist()
     if len(leaders) == 1 and is_beaten.any():
@@ -85,7 +86,9 @@ def compare_arms(
         ],
         differences=[pairs.difference(arm, reference) for arm in range(dataset.K) if arm != reference],
         leaders=[dataset.arms[arm] for arm in leaders],
-        lead=pairs.lead_of(leaders[0], np.flatnonzero(is_beaten)) if "best" in standings else None,
+        lead=pairs.lead_of(leaders[0], np.flatnonzero(is_beaten & ~is_small))
+        if "best" in standings
+        else None,
         reason=reason,  # type: ignore[arg-type]
         rows_needed=rows_needed,
         design_effect=max(plain.clustering.of_arms()[0][~is_small].max(initial=1), 1)
@@ -239,7 +242,7 @@ class _Pairs:
         return float(weights @ self.strata.means[:, other] / weights.sum()) if weights.any() else math.nan
 
     def lead_of(self, best: int, others: np.ndarray) -> Figures | None:
-        if not (self.matrix(self.signs)[best, others] > 0).all():
+        if not (len(others) and (self.matrix(self.signs)[best, others] > 0).all()):
             return None
         leads = []
         for other in others:

@@ -1,6 +1,7 @@
 """What `sweep.advise` returns, and how it reads."""
 
 import json
+import shlex
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -86,9 +87,8 @@ class Advice:
         if self.baselines:
             parts += [_wrapped(method(self)), _aligned(rule_table(self))]
         parts += ["\n".join(map(_wrapped, self.notes))] * bool(self.notes)
-        ending = [f"To {'serve it' if self.verdict == 'deploy' else 'try the rule even so'}:"]
-        ending += [*(f"  {line}" for line in loading(self)), f"The page: {self.path}/{PAGE}"]
-        return printable("\n\n".join([*parts, "\n".join(ending)]))
+        aim = "serve it" if self.verdict == "deploy" else "try the rule even so"
+        return printable("\n\n".join([*parts, f"To {aim}: {serving(self)}\nThe page: {self.path}/{PAGE}"]))
 
     def _repr_html_(self) -> str:
         tables = [(headline(self), arm_table(self._comparison, self.data))]
@@ -217,6 +217,11 @@ def method(advice: Advice) -> str:
         + f" (a replay of {data['supported']:,})" * (data["form"] == "log")
         + f", with outcomes {lateness}. {'Higher' if data['values'] == 'reward' else 'Lower'} is better."
     )
+
+
+def serving(advice: Advice) -> str:
+    """The command that puts the learner to work."""
+    return shlex.join(["sweep", "serve", f"{advice.path}/{LEARNER}"])
 
 
 def loading(advice: Advice) -> list[str]:

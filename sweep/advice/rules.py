@@ -10,7 +10,6 @@ import numpy as np
 
 from sweep.advice.figures import Figures, figures
 from sweep.advice.holdout import Fold, IntervalEstimator, StretchSums
-from sweep.analysis.results import cell_of_run
 from sweep.messages.errors import SweepError
 from sweep.plan.limits import Limits
 from sweep.plan.planner import make_plan
@@ -19,6 +18,7 @@ from sweep.running import run_plan
 from sweep.spec.schema import SpecDocument
 from sweep.store.folder import Folder, open_folder
 from sweep.store.manifest import TUNING
+from sweep.store.schema import cell_of_run
 from sweep.tables.grid import listing
 from sweep.tables.options import TableOptions
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from sweep.advice import checks
 from sweep.advice.arms import LEVEL, ArmComparison, compare_arms, level_for
@@ -13,11 +14,11 @@ from sweep.advice.holdout import Fold, scaling_of, split
 from sweep.advice.page import page_of
 from sweep.advice.result import LEARNER, PAGE, Advice, Verdict, arms_in_words
 from sweep.advice.rules import GRID_FOR_AMOUNTS, GRID_FOR_CLICKS, Replayer, RuleComparison, compare_rules
-from sweep.messages.errors import SweepError
+from sweep.messages.errors import InputError, SweepError
 from sweep.messages.notices import notice
 from sweep.plan.files import account
 from sweep.plan.grid import to_json
-from sweep.plan.replay import are_successes, assumptions_of
+from sweep.plan.replay import LogReplay, are_successes, assumptions_of
 from sweep.spec.schema import MAX_DELAY
 from sweep.store.folder import Folder
 from sweep.store.manifest import MANIFEST, PRODUCT, find_manifest, read_json
@@ -75,7 +76,7 @@ def answer(dataset: Table | Log, question: Question, replayer: Replayer) -> Advi
     if folds:
         decisions = sum(arm["decisions"] for arm in arms.arms)
         level = float(level_for(LEVEL, question.holdout * decisions, question.sequential))
-        grid = GRID_FOR_CLICKS if _has_clicks(dataset) else GRID_FOR_AMOUNTS
+        grid = GRID_FOR_CLICKS if _has_clicks(folds[0]) else GRID_FOR_AMOUNTS
         rules = compare_rules(*folds, grid, replayer, delay, best_arm, level, arms.design_effect)
 
     is_ordered = isinstance(dataset, Table) or dataset.times is not None
@@ -83,7 +84,7 @@ def answer(dataset: Table | Log, question: Question, replayer: Replayer) -> Advi
     notes += [*arms.notes, *rules.notes, *(assumptions_of(dataset) if isinstance(dataset, Log) else [])]
     if verdict != "deploy" and verdict_on(arms, rules, is_ordered=True) == "deploy":
         notes.insert(0, ORDER_MATTERS)
-    if verdict == "deploy" and _has_clicks(dataset) and question.delay is None and not delay:
+    if verdict == "deploy" and folds and _has_clicks(folds[0]) and question.delay is None and not delay:
         notes.insert(0, KNOWN_AT_ONCE)
     scaling = folds[0].replay.scaling if folds else scaling_of(dataset, options)
     advice = Advice(
@@ -140,19 +141,19 @@ def _without_strays(dataset: Table | Log, arms: ArmComparison) -> Table | Log:
 
 
 def _fixed_arm(arms: ArmComparison, dataset: Table | Log, folds: tuple[Fold, Fold] | None) -> str:
-    """The arm that led on the earlier rows, unless all the rows show it to be beaten."""
-    if folds and (folds[0].leader() in arms.leaders or not arms.leaders):
+    """The arm that led on the earlier rows, unless it is beaten, or the leader on all the rows came later."""
+    leaders = arms.leaders or dataset.arms
+    if folds and folds[0].leader() in leaders and leaders[0] in folds[0].arms:
         return folds[0].leader()
-    return [*arms.leaders, *dataset.arms][0]
+    return leaders[0]
 
 
-def _has_clicks(dataset: Table | Log) -> bool:
-    """Whether it is a log of outcomes that are 0 or 1."""
-    if isinstance(dataset, Table):
+def _has_clicks(fold: Fold) -> bool:
+    """Whether these rows are a log of outcomes that are 0 or 1."""
+    if not isinstance(fold.replay, LogReplay):
         return False
-    return (
-        are_successes(dataset) if dataset.trials is not None else bool(np.isin(dataset.values, (0, 1)).all())
-    )
+    log = fold.replay.log
+    return are_successes(log) if log.trials is not None else bool(np.isin(log.values, (0, 1)).all())
 
 
 def _expiry(wait: float | None, missing: str, low: float, high: float) -> dict[str, Any]:
@@ -163,11 +164,21 @@ def _expiry(wait: float | None, missing: str, low: float, high: float) -> dict[s
 
 
 def check_folder(folder: Folder) -> None:
-    """Refuse a folder that is not ours."""
+    """Refuse a folder that is not ours, or whose learner a server is writing."""
     find_manifest(folder)
+    if f"{LEARNER}.lock" not in folder.names():
+        return
+    try:
+        with FileLock(Path(folder.root, f"{LEARNER}.lock"), timeout=0):
+            return
+    except Timeout:
+        raise InputError(
+            f"A server is using {folder}/{LEARNER}, which the advice would replace. Name another --out."
+        ) from None
 
 
 def _write(advice: Advice, folder: Folder, notices: list[str]) -> None:
+    check_folder(folder)
     if not find_manifest(folder):  # nothing was replayed, and the next advice must know the folder for ours
         manifest = {
             "product": PRODUCT,
@@ -177,8 +188,9 @@ def _write(advice: Advice, folder: Folder, notices: list[str]) -> None:
         }
         folder.write(MANIFEST, to_json(manifest, indent=1).encode())
     saved, kept = read_json(folder, LEARNER), f"superseded/learner-{time.time_ns()}.json"
-    if saved.get("rounds") or saved.get("draws"):  # a service has saved what it learned under the same name
-        folder.move(LEARNER, kept)
+    if any(map(saved.get, ("rounds", "draws", "journal"))):  # a service has kept its state under this name
+        for suffix in ("", ".journal", ".journal-wal", ".journal-shm"):
+            folder.move(LEARNER + suffix, kept + suffix)
         notice(f"{folder}/{LEARNER} has been in use. It moves to {folder}/{kept}.")
     try:
         advice.learner().save(Path(advice.path, LEARNER))

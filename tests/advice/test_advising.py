@@ -102,7 +102,7 @@ def test_a_small_lead_is_found_over_all_the_rows(tmp_path):
 def test_a_small_file_is_called_small(tmp_path):
     options = {"arm": "action", "value": "click", "propensity": "propensity", "values": "reward"}
     advice = advise(ROOT / "tests/tables/inputs/numbered_log.csv", tmp_path, **options)
-    assert (advice.verdict, advice.reason) == ("unclear", "too_few_rows")
+    assert (advice.verdict, advice.reason) == ("shortlist", "too_few_rows")
     assert advice.beats == [] and "too small to tell" in str(advice) and "too short" in str(advice)
 
 
@@ -152,7 +152,7 @@ def test_totals_alone_have_an_answer_and_a_learner(tmp_path):
 
 
 def test_a_stray_arm_is_set_aside_and_a_late_one_joins_the_learner(tmp_path):
-    log = experiments.late_arm(0)[::3]
+    log = experiments.late_arm(0)[1::2]
     advice = advise(pl.concat([log[:1].with_columns(arm=pl.lit("stray")), log]), tmp_path, **LOG)
     assert (advice.verdict, advice.best_arm, advice.arms[3]["standing"]) == ("best_fixed", "C", "too_few")
     assert "Set aside, with too few rows to judge: 'stray'." in advice.notes

@@ -85,8 +85,7 @@ def test_strata_give_the_regression_with_a_term_for_each_day_and_the_mantel_haen
     fit = smf.ols("value ~ arm + C(day)", log.to_pandas()).fit(cov_type="HC2")
     assert found.mean[0] == pytest.approx(fit.params["arm[T.B]"])
     assert found.errors[1, 0] == pytest.approx(fit.bse["arm[T.B]"], rel=0.01)
-    counts = log.group_by("arm", "value", "day").len().sort("arm", "value", "day")["len"].to_numpy()
-    test = StratifiedTable(counts.reshape(2, 2, -1)).test_null_odds()
+    test = StratifiedTable.from_data("arm", "value", "day", log.to_pandas()).test_null_odds()
     assert (found.mean[0] / found.errors[2, 0]) ** 2 == pytest.approx(test.statistic, rel=0.01)
 
 
@@ -212,7 +211,7 @@ def test_the_immature_end_of_a_learners_log_is_cut(drain):
 def test_outcomes_lost_all_along_are_not_an_immature_end():
     log = experiments.plain(0).with_columns(id=pl.int_range(pl.len()).cast(str), probability=1 / 3)
     is_lost = pl.Series(np.random.default_rng(0).random(len(log)) < 0.1)
-    kept, young, notes = mature_rows(read(log.with_columns(pl.when(~is_lost).then("value"))), None)
+    _, young, notes = mature_rows(read(log.with_columns(pl.when(~is_lost).then("value"))), None)
     assert young < 300 and "never had an outcome" in notes[-1]
 
 

@@ -24,7 +24,9 @@ CHANGE_LEVEL = 0.01  # and that a steady lead is taken for one that changes
 CHANGE_POINTS = 1 / 4, 1 / 2, 3 / 4, 7 / 8
 FEWEST = 5  # independent outcomes, below which an arm is not compared at all
 POWER = 0.8  # with which `rows_needed` more decisions part two arms
-CLOSE = 0.05  # arms are too close to part if they surely differ by less than this share of their mean
+# Two arms are too close to part if they surely differ by less than this share of their mean, or by less than
+# three times it where parting them would take ten times the rows.
+CLOSE = 0.05
 TIGHTEST_AT = 5000  # decisions of two arms, near which sequential intervals are narrowest
 
 
@@ -38,6 +40,7 @@ class ArmComparison:
     lead: Figures | None  # of a best arm over its closest rival, if it clearly beats each other arm
     reason: Reason | None  # why the first two leaders are not parted
     rows_needed: int | None
+    gap_bound: float  # the most by which those two may differ
     design_effect: float  # the most that repeating users multiply an arm's variance by
     may_be_late: bool  # whether outcomes at the end of the log seem not to have arrived
     notes: list[str] = field(default_factory=list)
@@ -91,6 +94,7 @@ def compare_arms(
         else None,
         reason=reason,  # type: ignore[arg-type]
         rows_needed=rows_needed,
+        gap_bound=pairs.bound(*leaders[:2]) if len(leaders) > 1 else math.inf,
         design_effect=max(plain.clustering.of_arms()[0][~is_small].max(initial=1), 1)
         if plain.clustering
         else 1,
@@ -250,6 +254,10 @@ class _Pairs:
             leads.append(self.gap(best, other, start) if self.better > 0 else self.gap(other, best, start))
         return min(leads, key=lambda lead: lead["low"])
 
+    def bound(self, arm: int, other: int) -> float:
+        gap = self.gap(arm, other)
+        return max(-gap["low"], gap["high"])
+
     def why_not_parted(self, first: int, second: int, decisions: int) -> tuple[Reason, int | None]:
         """The reason, and the further decisions that would part the two at `POWER`, if more can."""
         pair, _ = self.pair(first, second)
@@ -263,7 +271,7 @@ class _Pairs:
         needed = int(float(f"{max(decisions * (growth - 1), 1):.2g}"))
         if self.has_changed[pair] or (self.is_late[pair] and gap > half):
             return "late" if self.is_late[pair] else "changed", needed if gap < half else None
-        if gap + half < CLOSE * abs(self.base(first, second)):
+        if gap + half < CLOSE * (3 if growth > 10 else 1) * abs(self.base(first, second)):
             return "too_close", needed
         if self.overall.is_unsteady[pair]:
             return "unsteady", needed

@@ -113,7 +113,7 @@ def headline(advice: Advice) -> str:
         action = "Keep using" if advice.data["control"] in (None, advice.best_arm) else "Switch to"
         return f"{action} arm {advice.best_arm!r}. {_lead('it', advice.lead)}"
     if advice.verdict == "shortlist":
-        return f"Keep {_named(advice._comparison.leaders)}, and drop the rest. {finding}"
+        return f"Keep {_named(advice._comparison.leaders)} in play. {finding}"
     return finding
 
 
@@ -124,9 +124,10 @@ def arm_finding(comparison: ArmComparison) -> str:
     if len(comparison.leaders) < 2:
         return "This file is too small to tell: fewer than two arms have enough rows to compare."
     two, beaten = _named(comparison.leaders[:2]), comparison.standing("beaten")
+    bound = f"{float(f'{comparison.gap_bound:.2g}'):,g}"
     why = {
         "too_few_rows": f"This file is too small to tell {two} apart.",
-        "too_close": f"{two} are too close to tell apart: their means differ by less than 5%, if at all.",
+        "too_close": f"{two} are too close to tell apart: they differ by {bound} at most.",
         "too_little_exploration": f"There was too little exploration to tell {two} apart: one of them was "
         "seldom tried beside the other. Give both a steady share.",
         "never_together": f"{two} never ran at the same time, so their difference cannot be told from a "
@@ -136,7 +137,7 @@ def arm_finding(comparison: ArmComparison) -> str:
         "changed": f"Neither of {two} has kept a clear lead.",
         "late": f"The gap between {two} may come from outcomes that have not arrived yet.",
     }[comparison.reason or "too_few_rows"]
-    if comparison.rows_needed and comparison.reason not in ("changed", "late"):
+    if comparison.rows_needed and comparison.reason not in ("unsteady", "changed", "late"):
         why += f" If their gap is as it seems, that takes about {comparison.rows_needed:,} more decisions."
     if not beaten:
         return f"No arm is clearly better than another. {why}"

@@ -125,7 +125,10 @@ def verdict_on(arms: ArmComparison, rules: RuleComparison, is_ordered: bool) -> 
     )
     if arms.may_be_late:
         return by_arms
-    has_good_arm = by_arms != "unclear" or rules.fixed_beats_uniform
+    take_turns = (
+        arms.reason in ("unsteady", "changed") and (rules.gains.get("best_fixed", {}).get("mean") or 0) > 0
+    )
+    has_good_arm = rules.fixed_beats_uniform or (by_arms != "unclear" and not take_turns)
     to_beat = {"uniform", "best_fixed"} if has_good_arm else {"uniform"}
     if is_ordered and to_beat <= set(rules.beats):
         return "logged" if "choice" in rules.logged_beats else "deploy"

@@ -1,4 +1,4 @@
-"""Writes `cdn.csv` and `checkout.csv` beside this file. Both are made up, so their right answers are known."""
+"""Writes `cdn.csv` and `checkout.csv` beside this file. Both are made up, so their answers are known."""
 
 from pathlib import Path
 

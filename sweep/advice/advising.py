@@ -104,6 +104,8 @@ def advise(
         folder = choose_folder(out, name)
         check_folder(folder)
         dataset = _read(paths if paths and len(paths) == len(files) else source, options)
+    if doubt := getattr(dataset, "question", ""):  # whether its columns are arms at all
+        raise InputError(doubt)
     _check_size(dataset)
     if seconds and not getattr(dataset, "time_unit", None):
         raise InputError(

@@ -76,7 +76,7 @@ def novelty(seed, fade=4):
 
 
 def slow_conversions(seed):
-    """Not A, and no rule: B converts more, a week later. With no `wait`, a note must name that option."""
+    """Not A, and no rule: B converts more, a week later. A note must name `wait`."""
     rng, day = start(seed, 60_000)
     arm = rng.integers(2, size=len(day))
     has_arrived = day + rng.exponential(np.array([0.2, 7])[arm]) < DAYS

@@ -6,6 +6,8 @@ A log has the columns `arm` and `value`, which is a reward.
 import numpy as np
 import polars as pl
 
+import sweep
+from support import traffics
 from sweep.advice.arms import compare_arms
 from sweep.advice.checks import mature_rows
 from sweep.tables.options import TableOptions
@@ -84,7 +86,7 @@ def slow_conversions(seed):
 
 
 def ramp(seed, shares=(0.05, 0.2, 0.5, 0.9)):
-    """Not B, which is worse in every week but gets more traffic as all rates rise. The export is sorted by user."""
+    """Not B, which is worse in every week but gets more traffic as all rates rise. It is sorted by user."""
     rng, day = start(seed, 40_000)
     week = (day // 7).astype(int)
     arm = (rng.random(len(day)) < np.array(shares)[week]).astype(int)
@@ -177,12 +179,8 @@ def thompson_log(seed, rates=(0.05, 0.05, 0.05), batch=100, swing=0.4, rows=30_0
     return log_of(rng, day, *np.concatenate(logs, axis=1))
 
 
-def learners_month(learner, seed, rates=None):
-    """A is beaten. Outcomes come each night, the clicks first."""
-    rng, rates = np.random.default_rng(seed), rates or {"A": 0.04, "B": 0.05, "C": 0.06}
-    for _ in range(30):
-        decisions = [learner.decide() for _ in range(2_000)]
-        outcomes = [(decision.id, int(rng.random() < rates[decision.arm])) for decision in decisions]
-        for outcome in sorted(outcomes, key=lambda each: -each[1]):
-            learner.observe(*outcome)
+def learners_month(seed, rule="self_tuning"):
+    """A is beaten. This is a learner's own log, whose outcomes came each night."""
+    learner = sweep.learner(rule, arms=list(traffics.RATES), values="reward", seed=seed)
+    traffics.nightly(learner, seed)
     return learner.log()

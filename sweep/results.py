@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from sweep.analysis import comparisons, exponents, series, summary
+from sweep.analysis import comparisons, exponents, searches, series, summary
 from sweep.messages.errors import InputError, suggest
 from sweep.report import tables
 from sweep.spec.metrics import WrittenMetric
@@ -92,6 +92,27 @@ class Results:
         """The cells that failed the last time that the spec was run, each with its `error`."""
         return self._reader.failures
 
+    @property
+    def trials(self) -> pl.DataFrame:
+        """A row per trial of a search. `score` is its mean metric as the search saw it, and is no result.
+
+        `search` is its row in `best()`, `of` says whether it tried the "algorithm"'s ranges or the "losses"',
+        and `point` has their values as JSON. Its `state` is "complete", "pruned" after fewer `runs`,
+        "failed", or "invalid" if its values did not fit together.
+        """
+        return searches.trials(self._reader)
+
+    def best(self, metric: WrittenMetric | None = None) -> pl.DataFrame:
+        """A row per search: its winner, measured again on tables and seeds that no trial saw.
+
+        The winner is in `algorithm`, `params`, `losses` and `loss_params`, and the metric's mean and 95%
+        interval in columns such as `regret_mean`, `regret_low` and `regret_high`. `goal` is "best", "worst",
+        "best_against_worst", or null where there was no range. `at_edge` names the parameters that ended in
+        the outer 5% of their range. Another `metric` shows the same winners by that. Raises `InputError` if
+        the folder's last spec was not a search.
+        """
+        return searches.best(self._reader, self._reader.metric(metric))
+
     def read(self, kind: str, cells: Iterable[str] | None = None) -> pl.DataFrame:
         """The "curves", "records", "phases" or "traces" of the cells with these `cell_id`s, or of all."""
         if kind not in SCHEMAS:
@@ -109,9 +130,13 @@ class Results:
         over the tables' means if there are several tables; for `error` it is Clopper and Pearson's. The
         metric also has its spread over the runs, in `_sd`, `_q05`, `_median` and `_q95`, and `_runs` counts
         the runs that have it. `stopped_at_mean` leaves out the `unstopped` runs.
+
+        A search's folder has one more column, `trial`. Those cells are no results: see `best`.
         """
         chosen = self._reader.metric(metric)
-        return summary.public_summary(summary.summarise(self._reader.scores(chosen), chosen), chosen)
+        cells = summary.summarise(self._reader.scores(chosen, trials=True), chosen)
+        trial = {"trial": pl.col("cell_id").is_in(self._reader.trials)} if self._reader.trials else {}
+        return summary.public_summary(cells, chosen).with_columns(**trial)
 
     def comparisons(self, metric: WrittenMetric | None = None) -> pl.DataFrame:
         """A row per cell: its `rank` on its table by the metric's mean, and its difference from the winner.

@@ -48,6 +48,8 @@ def print_status(results: Results) -> None:
     done, failed, pending = status.select("done", "failed", "pending").sum().row(0)
     if progress.get("state") == "running" and results._reader.folder.has_writer():
         state = f"running, {progress['fraction']:.0%} through what it set out to do"
+    elif results._reader.searches and (pending or progress.get("state") != "finished"):
+        state = "stopped; the same `sweep search` does the rest"
     elif pending:
         state = "stopped; the same `sweep run` does the rest"
     else:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from sweep.analysis.comparisons import comparisons
+from sweep.analysis.searches import search_notes
 from sweep.analysis.summary import RATE, summarise
 from sweep.messages.labels import algorithm_label, counted, label, printable, sizes_of
 from sweep.report.tables import by_outcome, notes_on, shown_runs
@@ -82,7 +83,9 @@ def latex_table(results: ResultsReader, metric: Metric, spread: str = "interval"
     ]
     first = max(map(len, names.values()))
     tabulars = [_tabular(names, some) for some in _fitting(columns, LINE_LETTERS - first)]
-    note = " ".join([_caption(cells, metric, spread, shared), *notes_on(cells, metric)]).replace("`", "")
+    note = " ".join(
+        [_caption(cells, metric, spread, shared), *notes_on(cells, metric), *search_notes(results)]
+    ).replace("`", "")
     parts = [*tabulars, rf"\parbox{{\linewidth}}{{\footnotesize {escaped(note)}}}"]
     return "% needs \\usepackage{booktabs}\n" + "\n\\par\\medskip\n".join(parts) + "\n"
 

@@ -31,6 +31,7 @@ from sweep.messages.notices import notice
 from sweep.report import diagnostics, lines, wording
 from sweep.report.heat_maps import heat_maps
 from sweep.report.latex import latex_table
+from sweep.report.searches import search_section
 from sweep.report.sheets import Gallery, Sheet
 from sweep.report.style import colour
 from sweep.report.tables import caveats, shown_cells
@@ -52,7 +53,7 @@ DEFINITIONS = {
 }
 PAGE, TABLE = "index.html", "table.tex"
 FIGURE = re.compile(
-    r"(curves|finals|(last_)?duality_gap|bounds|phases|tables|heat-map|(against|worst|record)-.+)"
+    r"(curves|finals|(last_)?duality_gap|bounds|phases|tables|heat-map|search-\d+|(against|worst|record)-.+)"
     r"-\d+\.(pdf|png)"
 )
 
@@ -121,6 +122,7 @@ def compose(results: ResultsReader, metric: Metric) -> tuple[str, list[Sheet]]:
     content: dict[str, Any] = {
         "manifest": results.manifest,
         "metric": metric,
+        "search": (search := search_section(results, metric)),
         "runs": len(runs),
         "lacking": len(every_run.filter(~is_log)) - len(runs.filter(~is_log)),
         "logs": [log.to_dicts() for log in logs],
@@ -155,6 +157,7 @@ def compose(results: ResultsReader, metric: Metric) -> tuple[str, list[Sheet]]:
             *records,
             *(g for each in scalings + worst_cases for g in each.galleries),
         ]
+    galleries += [gallery for _, gallery in search["figures"]] if search else []
     return _template().render(content), [sheet for gallery in galleries for sheet in gallery.sheets]
 
 
@@ -197,7 +200,8 @@ def _answer(
     rankings = compared.join(more, on="cell_id", maintain_order="left").partition_by("table_id")
     return {
         "cells": cells,
-        "has_contest": len(games) < len(cells),
+        # Where worst cases were sought, each setting ends on losses of its own.
+        "has_contest": len(games) < len(cells) and (not results.searches or len(rankings) < len(cells)),
         "any_stops": metric.name == "stopped_at" or (cells["unstopped"] < cells["runs"]).any(),
         "unproven": UNPROVEN,
         "winners": won.to_dicts(),

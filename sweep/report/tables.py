@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from sweep.analysis.comparisons import badness
+from sweep.analysis.searches import search_notes
 from sweep.analysis.summary import RATE, STOPPING_TIME, summarise
 from sweep.messages.display import Block, html_table
 from sweep.messages.labels import algorithm_label, cell_label, counted, table_label
@@ -75,7 +76,7 @@ def text_table(results: ResultsReader, metric: Metric, brief: bool = False) -> T
     if cells.filter(algorithm="recent_arm")["bound"].count():
         notes.append("recent_arm's bound has the constants of its proof; the paper states only its order.")
     stuck = cells.filter(algorithm="recent_arm_adaptive", in_theorem=True, phases_mean=1)
-    notes += [NO_RESTART] * bool(len(stuck))
+    notes += [NO_RESTART] * bool(len(stuck)) + search_notes(results)
     return TextTable(
         [names.get(key, key) for key in used] or ["algorithm"], blocks, notes, len(cells) - len(rows)
     )

@@ -39,6 +39,12 @@ def read_manifest(folder: Folder) -> dict[str, Any]:
     raise InputError(f"There are no results in {folder}. Name the folder that `sweep run` printed.")
 
 
+def searched_cells(manifest: dict[str, Any]) -> list[str]:
+    """The `cell_id`s that searches have played in a folder: their trials, and their winners' fresh runs."""
+    winners = (search["result"] for search in manifest.get("searches", []) if search["result"])
+    return [*manifest.get("trials", []), *winners]
+
+
 def read_json(folder: Folder, name: str) -> dict[str, Any]:
     """Empty if the file is missing or damaged."""
     try:

@@ -61,6 +61,18 @@ class ResultsReader:
         return sorted({name for part in self._stored for name in part.detail.record})
 
     @property
+    def searches(self) -> list[dict[str, Any]]:
+        """The searches of each folder's last spec, each with its `ranges`, `trials` and `result`."""
+        return [search for manifest in self.manifests for search in manifest.get("searches", [])]
+
+    @functools.cached_property
+    def trials(self) -> set[str]:
+        """The `cell_id`s of searches' trials. The best are flattered by their luck, so none is a result."""
+        trials = {cell for manifest in self.manifests for cell in manifest.get("trials", [])}
+        grids = (manifest for manifest in self.manifests if "searches" not in manifest)
+        return trials - {cell["cell_id"] for manifest in grids for cell in manifest["cells"]}
+
+    @property
     def failures(self) -> pl.DataFrame:
         failures = [failure for status in self.progress for failure in status.get("failures", [])]
         rows = pl.DataFrame(failures, schema=CELL_SCHEMA | {"error": TEXT})
@@ -96,7 +108,7 @@ class ResultsReader:
         return metric
 
     def refuse_absent(self, metric: Metric) -> None:
-        scores = self.scores(metric, ["source"])
+        scores = self.scores(metric, ["source"], trials=True)
         if scores.is_empty() or scores["score"].count() or metric.name == "stopped_at":
             return
         name, details = metric.name, [part.detail for part in self.parts]
@@ -114,11 +126,14 @@ class ResultsReader:
             cause = "Choose another metric."
         raise InputError(f"No run in {self} has {name}. {cause}")
 
-    def scores(self, metric: Metric, columns: Sequence[str] | None = None) -> pl.DataFrame:
+    def scores(
+        self, metric: Metric, columns: Sequence[str] | None = None, trials: bool = False
+    ) -> pl.DataFrame:
         """The runs for an analysis: `runs` without its bulky columns, or only these, and with five more.
 
         `score` is the metric, and `maximize` its direction on the run's table. `label` and `loss_label` are
-        null where the spec gave none. `plugin` is true if the algorithm is one.
+        null where the spec gave none. `plugin` is true if the algorithm is one. A search's trials are
+        left out, unless `trials`.
         """
         usual = [name for name in SCHEMAS["runs"] if name not in BULKY]
         field = recorded_field(metric.name, self.recorded)
@@ -133,6 +148,8 @@ class ResultsReader:
             scores = metric_values(frames, metric, self.recorded)
             some.append(frames["runs"].select(*kept, score=scores, plugin=plugin))
         runs = self._in_order(some)
+        if self.trials and not trials:
+            runs = runs.filter(~pl.col("cell_id").is_in(self.trials))
         labels, loss_labels = self._labels
         logs = runs.filter(source="log")["loss_params"].unique() if metric.name == "outcome" else ()
         rewards = [options for options in logs if is_reward(options)]
@@ -307,6 +324,8 @@ def _asked_runs(manifest: Mapping[str, Any], runs: pl.DataFrame) -> pl.DataFrame
     def among(column: str, seeds: int | list[int]) -> pl.Expr:
         return pl.col(column) < seeds if isinstance(seeds, int) else pl.col(column).is_in(seeds)
 
+    if "searches" in manifest:  # which asks each cell for a number of `runs`
+        return runs.filter(pl.col("cell_id").is_in([cell["cell_id"] for cell in manifest["cells"]]))
     by_tables = defaultdict(list)
     for cell in manifest["cells"]:
         by_tables[json.dumps(cell["tables"])].append(cell["cell_id"])
@@ -325,7 +344,6 @@ def _runs_left(manifest: Mapping[str, Any], done: pl.DataFrame) -> pl.DataFrame:
         return seeds if isinstance(seeds, int) else len(seeds)
 
     cells, counts = manifest["cells"], dict(done.group_by("cell_id").len().iter_rows())
-    left = [
-        count(cell["tables"]) * count(manifest["seeds"]) - counts.get(cell["cell_id"], 0) for cell in cells
-    ]
+    asked = (cell.get("runs") or count(cell["tables"]) * count(manifest["seeds"]) for cell in cells)
+    left = [max(runs - counts.get(cell["cell_id"], 0), 0) for cell, runs in zip(cells, asked, strict=True)]
     return pl.DataFrame(cells, schema=CELL_SCHEMA).with_columns(left=pl.Series(left, dtype=WHOLE))

@@ -9,6 +9,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import polars as pl
 
@@ -20,7 +21,7 @@ from sweep.plan.planner import Plan
 from sweep.store.checkpoint import write_checkpoint
 from sweep.store.folder import Folder
 from sweep.store.inventory import Inventory, remove_repeats
-from sweep.store.manifest import MANIFEST, PRODUCT, STATUS, find_manifest, read_json
+from sweep.store.manifest import MANIFEST, PRODUCT, STATUS, find_manifest, read_json, searched_cells
 from sweep.store.parts import write_part
 from sweep.store.rows import Finished, to_frames
 from sweep.store.schema import FORMAT_VERSION
@@ -45,7 +46,7 @@ class Writer:
         labels = earlier.get("labels", {})
         for cell in plan.cells:
             labels |= {cell.id: cell.label, cell.losses.id: cell.losses.label}
-        self.manifest = {
+        self.manifest: dict[str, Any] = {
             "product": PRODUCT,
             "format_version": FORMAT_VERSION,
             "id": self.id,
@@ -59,6 +60,8 @@ class Writer:
             "labels": {key: label for key, label in labels.items() if label},  # by `cell_id` and `table_id`
             # The details in which each cell's runs are stored, but do not count as done
             "too_coarse": {cell.id: list(map(asdict, some)) for cell, some in inventory.too_coarse.items()},
+            # A search's cells stay out of this sweep's tables and winners, unless it asks for them
+            "trials": sorted({*searched_cells(earlier)} - {cell.id for cell in plan.cells}),
             "origins": dict(origin for cell in plan.cells for origin in cell.origins),
             "cells": [
                 cell.columns | {"tables": _count_or_list(cell.losses.table_seeds)} for cell in plan.cells

@@ -59,7 +59,9 @@ def describe_cell(row: Mapping[str, Any], key: str) -> Child:
 
 
 def scored_runs(results: ResultsReader) -> pl.DataFrame:
-    return results.scores(results.metric(), [name for name in SCHEMAS["runs"] if name != "pulls"])
+    return results.scores(
+        results.metric(), [name for name in SCHEMAS["runs"] if name != "pulls"], trials=True
+    )
 
 
 def content_digests(results: ResultsReader, runs: pl.DataFrame, by: str) -> dict[str, str]:
@@ -88,13 +90,15 @@ def children(results: ResultsReader, runs: pl.DataFrame, by: str) -> Iterator[Ch
         "phase": _means(results.pieces("phases", cells), by, "phase", PHASE_COLUMNS),
     }
     records = _means(_records(results, cells), by, "t", ("value",), "name") if results.recorded else {}
-    summaries = {}
+    summaries, winners = {}, {search["result"] for search in results.searches}
     if by == "cell_id":
         summaries = summarise(runs, metric).rows_by_key("cell_id", named=True, unique=True)
     for (key,), group in runs.group_by(by, maintain_order=True):
         row = group.row(0, named=True) | summaries.get(key, {})
         child = describe_cell(row, str(key))
         child.tags["metric"] = f"{'maximize' if row['maximize'] else 'minimize'} {metric.name}"
+        if winners:
+            child.tags["search"] = "fresh" if row["cell_id"] in winners else "trial"
         # MLflow cannot compare parameters as numbers, so numeric axes are metrics too
         axes = json.loads(row["resolved_params"]) | sizes_of(row)
         axes |= {f"losses.{name}": value for name, value in json.loads(row["resolved_loss_params"]).items()}

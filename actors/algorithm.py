@@ -1,16 +1,20 @@
 """What an algorithm is: parameters, state, and an update rule written as if for one run."""
 
-import functools
-import typing
-from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from actors.lanes import Arms, Lanes
 from actors.lanes.random import uniform
-from actors.lanes.state import Buffer, Layout
-from actors.parameter import Parameter, Value, configured, declared_parameters
+from actors.observation import Absent, Context
+from actors.parameter import Parameter, Value
 
-__all__ = ["Algorithm", "FullInformation", "Parameter"]
+__all__ = ["Absent", "Algorithm", "Base", "Context", "FullInformation", "Kept", "Parameter", "compiled"]
+
+Kept = Annotated[
+    Any, "one number per run, which in `update` is as the decision left it, however late that is"
+]
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 MAX_ROUNDS = 2**40  # a run's random stream has room for this many
 
@@ -58,6 +62,14 @@ class Algorithm:
     def restart(self) -> None:
         """Set up the next phase. It takes effect only in the runs whose phase has ended."""
 
+    def recommend(self) -> Lanes:
+        """The arm that it takes for the best, after this round's update. By default, the most played."""
+        return -1.0
+
+    def stops(self) -> Any:
+        """Whether to stop playing after this round's update."""
+        return False
+
     def random(self, n: int) -> Lanes:
         """This round's n-th uniform draw in [0, 1), for n from 1. Draw 0 picks the arm."""
         return uniform(self._key, self._draw + n * MAX_ROUNDS)
@@ -68,8 +80,8 @@ class Algorithm:
     def _avoid(self, absent: Arms) -> None:
         """Move the probability off absent arms, where scaling up the others' would not do."""
 
-    # The next three are for a learner whose arms come and go. They are plain Python: `self` holds the
-    # state, with a NumPy array for each `Arms`, and they run between `prepare` and `update`.
+    # The next three are for arms that come and go. They are plain Python, unless `arm_absent` is marked
+    # `@compiled`: `self` holds the state, with a NumPy array for each `Arms`.
 
     def arm_absent(self, absent: Any, loss: float) -> None:
         """The outcome about to be learned is of a decision that could not take the arms in this mask.
@@ -93,7 +105,7 @@ class Algorithm:
     Q11: float
 
     def buffer_length(self) -> int:
-        """How many numbers its `Buffer` must hold, if it has one. Here `self` has only the parameters."""
+        """How many numbers its `Buffer` must hold, if it has one. Here `self` has no path lengths."""
         return 0
 
     def bound(self) -> float | None:
@@ -119,30 +131,39 @@ class FullInformation(Algorithm):
         self.update_all(losses)
 
 
-@functools.cache
-def layout_of(owner: type) -> Layout:
-    """Where a class's parameters and state lie in memory."""
-    parameters, hints = declared_parameters(owner), typing.get_type_hints(owner, include_extras=True)
-    state = {name: kind for name, kind in hints.items() if name not in parameters}
-    return Layout(
-        owner,
-        numbers=(*parameters, *(name for name, kind in state.items() if kind == Lanes)),
-        arrays=tuple(name for name, kind in state.items() if kind == Arms),
-        flags=tuple(word for parameter in parameters.values() for word in parameter.words),
-        buffer=next((name for name, kind in state.items() if kind == Buffer), None),
-    )
+@dataclass(frozen=True, kw_only=True)
+class Base(Parameter):
+    """A parameter whose value is another rule, or `several`. A class that has one is a wrapper.
+
+    A spec gives each base as it gives any algorithm: by its name, or as `{ name = "exp3", eta = 0.01 }`.
+    `copies`, a number or the name of one, makes that many independent copies of a single base. In compiled
+    methods the parameter is an `actors.bases.Bases`.
+    """
+
+    several: bool = False
+    copies: int | str = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "default", self.sections(self.default))
+
+    def sections(self, written: Any) -> tuple[dict[str, Any], ...]:
+        """One value of this parameter, as a dict with a `name` for each base."""
+        listed = written if isinstance(written, list | tuple) else [written]
+        sections = tuple(dict(each) if isinstance(each, Mapping) else {"name": each} for each in listed)
+        if not all("name" in each for each in sections) or not (
+            len(listed) == 1 or (self.several and listed)
+        ):
+            raise ValueError(f'must be {self.domain()}, as in "ucb1" or {{ name = "exp3", eta = 0.01 }}.')
+        return sections
+
+    def domain(self) -> str:
+        return "a list of algorithms" if self.several else "an algorithm"
 
 
-def height_of(owner: type, K: int, settings: Iterable[Mapping[str, Value]]) -> int:
-    """The rows of memory that each run takes, where runs with these settings lie side by side."""
-    layout = layout_of(owner)
-    lengths = (configured(owner, values).buffer_length() for values in settings)
-    return layout.height(K) + (max(lengths) if layout.buffer else 0)
+def compiled(method: Method) -> Method:
+    """Mark an `arm_absent` that is written as `update` is, with loops over the arms in place of NumPy.
 
-
-def numeric_fields(owner: type, values: Mapping[str, Value]) -> dict[str, float]:
-    """Parameter values as an update rule sees them: a word sets its flag, and its parameter reads 0."""
-    fields = dict.fromkeys(layout_of(owner).flags, 0.0)
-    for name, value in values.items():
-        fields |= {name: 0.0, value: 1.0} if isinstance(value, str) else {name: value}
-    return fields
+    It then runs at full speed, in sweeps and inside wrappers too. `absent[i]` is 1 or 0.
+    """
+    method.compiled = True  # type: ignore[attr-defined]
+    return method

@@ -1,7 +1,6 @@
 """What a loss family is: parameters, and its losses, in NumPy for a block of rounds or compiled for one."""
 
 import functools
-import typing
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -9,11 +8,14 @@ import numpy as np
 
 from actors.kernels import Kernel
 from actors.lanes import Arms, Lanes, where
-from actors.lanes.random import TABLE_LOSSES, TABLE_SHAPE, stream_keys, uniform
-from actors.lanes.state import CLOCK, Layout, Linked, Shared
+from actors.lanes.layout import Layout, Linked, Shared
+from actors.lanes.random import TABLE_LOSSES, TABLE_SHAPE, stream_keys, uniform, uniform_of_arm
+from actors.lanes.state import CLOCK
+from actors.memory import shaped_fields
+from actors.observation import Absent, Context, declared
 from actors.parameter import Parameter, declared_parameters
 
-__all__ = ["Family", "LaneFamily", "Parameter", "Shared"]
+__all__ = ["Absent", "Context", "Family", "LaneFamily", "Parameter", "Shared"]
 
 
 class Family:
@@ -102,6 +104,9 @@ class LaneFamily(Family):
     def begin(self) -> None:
         """Set up one table's state, once."""
 
+    def announce(self) -> None:
+        """Fill its `Context` and `Absent` fields for round t. It is called only if the class has one."""
+
     def prepare(self) -> None:
         """Do what `loss` needs in round t, once."""
 
@@ -109,9 +114,19 @@ class LaneFamily(Family):
         """Arm i's loss in round t, in [0, 1]. It is asked once for each arm, in order."""
         raise NotImplementedError
 
-    def random(self, i: int) -> Lanes:
+    def played_loss(self, arm: Lanes) -> Lanes:
+        """The loss of each run's own arm, in a `lean` sweep. Write it if that is cheaper than all K losses.
+
+        It is not inherited, since a subclass may change the losses.
+        """
+        found = 0.0
+        for i in range(self.K):
+            found = where(arm == i, self.loss(i), found)
+        return found
+
+    def random(self, i: Any) -> Lanes:
         """Arm i's draw in [0, 1) for this round: the one that `uniforms` gives."""
-        return uniform(self._losses_key, (self.t - 1) * self.K + i)
+        return uniform_of_arm(self._losses_key, (self.t - 1) * self.K, i)
 
     def draw(self, n: int) -> Lanes:
         """The n-th of the table's own `draws`, from 0."""
@@ -124,6 +139,9 @@ class LaneFamily(Family):
     def _begin(self) -> None:
         self.begin()
 
+    def _hear(self, arm: Lanes) -> None:
+        pass
+
     def losses(self, t: np.ndarray) -> np.ndarray:
         """For a subclass that goes on in NumPy."""
         return vars(self)["_compiled_losses"](t)
@@ -131,7 +149,11 @@ class LaneFamily(Family):
 
 def compiled_part(owner: type) -> Any:
     """The nearest class, of a family and its bases, that writes a compiled method."""
-    return next(base for base in owner.__mro__ if vars(base).keys() & {"begin", "prepare", "loss", "observe"})
+    return next(
+        base
+        for base in owner.__mro__
+        if vars(base).keys() & {"begin", "announce", "prepare", "loss", "observe"}
+    )
 
 
 def is_compiled(owner: type) -> bool:
@@ -143,18 +165,25 @@ def is_compiled(owner: type) -> bool:
 
 
 @functools.cache
-def family_layout(owner: type) -> Layout:
+def family_layout(owner: Any) -> Layout:
     """Where a compiled family's parameters and state lie in memory."""
-    hints, parameters = typing.get_type_hints(owner, include_extras=True), declared_parameters(owner)
+    hints, parameters = declared(owner), declared_parameters(owner)
     numeric = {name: p for name, p in parameters.items() if not (p.only_words or p.depth)}
     constants = {name: int if parameter.whole else float for name, parameter in numeric.items()}
     state = {name: kind for name, kind in hints.items() if name not in (*parameters, *CLOCK, "table_seed")}
     constants |= {name: kind for name, kind in state.items() if kind in (float, int, bool)}
     numbers, arrays, shared, linked = (
-        tuple(name for name, kind in state.items() if kind == wanted)
-        for wanted in (Lanes, Arms, Shared, Linked)
+        tuple(name for name, kind in state.items() if kind in wanted)
+        for wanted in ([Lanes], [Arms, Absent], [Shared], [Linked])
     )
-    return Layout(owner, numbers, arrays, (), None, (*constants,), (*constants.values(),), shared, linked)
+    own = vars(owner).get("played_loss")
+    methods = {
+        "_played_loss": own if callable(own) else LaneFamily.played_loss,
+        "_announce": owner.announce if {Context, Absent} & {*state.values()} else LaneFamily.announce,
+    }
+    return Layout(
+        owner, numbers, arrays, (), None, constants, shared, linked, shaped_fields(owner), {}, methods
+    )
 
 
 @Kernel

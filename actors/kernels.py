@@ -19,10 +19,12 @@ from numba.core.runtime import rtsys
 
 from actors.cache import cache_folder
 from actors.fingerprint import code_digest, engine_digest
+from actors.lanes.compiling import KernelCompiler
 from actors.lanes.vector import BRANCH_ON_LANES
 from actors.values import digest
 
 KEEP_SECONDS = 30 * 86400
+OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
 CHECKSUM = ".crc32"
 _configuring = threading.Lock()
 _called_by_address: list[Any] = []
@@ -46,7 +48,7 @@ class Kernel:
             only_arithmetic,
             options | ({"_nrt": False} if only_arithmetic else {}),
         )
-        self.function, self.options = function, {"error_model": "numpy", "nogil": True, **options}
+        self.function, self.options = function, OPTIONS | options
         self.ready: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def __call__(self, *args: Any) -> Any:
@@ -62,6 +64,7 @@ class Kernel:
 
     def address(self, signature: tuple[Any, ...]) -> int:
         """Where its machine code lies, for other compiled code to call. It stays until the process ends."""
+        self.options["no_cpython_wrapper"] = True
         dispatcher: Any = self._compile(signature)
         _called_by_address.append(dispatcher)
         compiled = dispatcher.overloads[signature]

@@ -1,8 +1,6 @@
 """Broad-OMD (Wei and Luo, 2018), Option II, with each arm's last seen loss as its prediction."""
 
-from typing import Any
-
-from actors.algorithm import Parameter
+from actors.algorithm import Parameter, compiled
 from actors.algorithms.mirror_descent import MirrorDescent, shift_weights
 from actors.lanes import Arms, Lanes
 
@@ -40,8 +38,12 @@ class Broad(MirrorDescent):
         self.mirror_step(arm, self.eta * (loss - self.m[arm]), p)
         self.m[arm] = loss
 
-    def arm_absent(self, absent: Any, loss: float) -> None:
-        self.push_weights(absent * self.eta * (loss - self.m))
+    @compiled
+    def arm_absent(self, absent: Arms, loss: Lanes) -> None:
+        self.push_absent(absent, loss)
+
+    def absent_push(self, i: int, loss: Lanes) -> Lanes:
+        return self.eta * (loss - self.m[i])
 
     def rescale(self) -> None:
         self.place(self.x / self.x.sum())

@@ -3,8 +3,7 @@
 from actors.algorithm import Parameter
 from actors.algorithms.index_policy import discount
 from actors.algorithms.thompson import MAX_ATTEMPTS, Thompson
-from actors.lanes import Arms, Lanes, any_lane, where
-from actors.lanes.variates import REJECTED, gamma_ratio
+from actors.lanes import REJECTED, Arms, Lanes, any_lane, gamma_ratio, where
 
 GROUP = 32  # arms that are searched together, or the time would grow with K²
 

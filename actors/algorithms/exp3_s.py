@@ -1,9 +1,8 @@
 """Exp3.S (Auer, Cesa-Bianchi, Freund and Schapire, 2002, Section 8)."""
 
 from math import e
-from typing import Any
 
-from actors.algorithm import Algorithm, Parameter
+from actors.algorithm import Algorithm, Parameter, compiled
 from actors.lanes import Arms, Lanes, exp
 
 
@@ -45,8 +44,10 @@ class Exp3S(Algorithm):
         for i in range(self.K):
             self.w[i] /= W
 
-    def arm_absent(self, absent: Any, loss: float) -> None:
-        self.w[absent] *= e ** (self.gamma * (1 - loss) / self.K)
+    @compiled
+    def arm_absent(self, absent: Arms, loss: Lanes) -> None:
+        for i in range(self.K):
+            self.w[i] *= e ** (absent[i] * self.gamma * (1 - loss) / self.K)
 
     def arm_added(self) -> None:
         self.w[-1] = self.w[:-1].max()  # level with the leader

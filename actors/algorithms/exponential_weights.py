@@ -1,8 +1,6 @@
 """Exponential weights, for the algorithms that build on them."""
 
-from typing import Any
-
-from actors.algorithm import Algorithm
+from actors.algorithm import Algorithm, compiled
 from actors.lanes import Arms, Lanes, exp, inline
 
 
@@ -22,8 +20,10 @@ class ExponentialWeights(Algorithm):
     def probability(self, i: int) -> Lanes:
         return self.w[i] * self.scale
 
-    def arm_absent(self, absent: Any, loss: float) -> None:
-        self.L[absent] += loss
+    @compiled
+    def arm_absent(self, absent: Arms, loss: Lanes) -> None:
+        for i in range(self.K):
+            self.L[i] += absent[i] * loss
 
     def arm_added(self) -> None:
         self.L[-1] = self.L[:-1].min()  # level with the leader

@@ -3,9 +3,7 @@
 import math
 
 from actors.algorithm import Algorithm
-from actors.lanes import Arms, Lanes, log, sqrt, where
-from actors.lanes.maths import quick_log
-from actors.lanes.state import Buffer
+from actors.lanes import Arms, Buffer, Lanes, log, quick_log, sqrt, where
 
 # The variance of a level's move in one round, in units of σ². A follower remembers about 1/√drift plays:
 # all of them, a hundred, or ten.

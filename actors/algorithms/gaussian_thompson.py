@@ -1,8 +1,7 @@
 """Thompson sampling with Gaussian posteriors (Agrawal and Goyal, 2013), in its form for losses."""
 
 from actors.algorithms.index_policy import MeanIndexPolicy
-from actors.lanes import Lanes, sqrt
-from actors.lanes.variates import normal_pair
+from actors.lanes import Lanes, normal_pair, sqrt
 
 
 class GaussianThompson(MeanIndexPolicy):

@@ -1,9 +1,8 @@
 """Rules that give each arm an index and play the least, for the algorithms that build on them."""
 
 import math
-from typing import Any
 
-from actors.algorithm import Algorithm
+from actors.algorithm import Algorithm, compiled
 from actors.lanes import Arms, Lanes, any_lane, inline, where
 
 
@@ -29,6 +28,8 @@ class IndexPolicy(Algorithm):
     def probability(self, i: int) -> Lanes:
         return where(self.choice == i, 1, 0)
 
+    probability.is_certain = True  # type: ignore[attr-defined]  # so the round takes `choice`, with no draw
+
     def _avoid(self, absent: Arms) -> None:
         if any_lane(absent[self.choice] == 1):
             least = math.inf
@@ -36,7 +37,8 @@ class IndexPolicy(Algorithm):
                 index = where(absent[i] == 1, math.inf, self.index(i))
                 self.choice, least = where(index < least, i, self.choice), min(least, index)
 
-    def arm_absent(self, absent: Any, loss: float) -> None:
+    @compiled
+    def arm_absent(self, absent: Arms, loss: Lanes) -> None:
         """Each arm is judged by its own plays, so one that comes or goes asks nothing of the others."""
 
     def arm_added(self) -> None:

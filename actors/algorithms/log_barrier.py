@@ -1,10 +1,8 @@
 """Log-barrier mirror descent on plain importance-weighted losses."""
 
-from typing import Any
-
-from actors.algorithm import Parameter
+from actors.algorithm import Parameter, compiled
 from actors.algorithms.mirror_descent import MirrorDescent
-from actors.lanes import Lanes
+from actors.lanes import Arms, Lanes
 
 
 class LogBarrier(MirrorDescent):
@@ -28,5 +26,9 @@ class LogBarrier(MirrorDescent):
     def update(self, arm: Lanes, loss: Lanes, p: Lanes) -> None:
         self.mirror_step(arm, self.eta * loss, p)
 
-    def arm_absent(self, absent: Any, loss: float) -> None:
-        self.push_weights(absent * self.eta * loss)
+    @compiled
+    def arm_absent(self, absent: Arms, loss: Lanes) -> None:
+        self.push_absent(absent, loss)
+
+    def absent_push(self, i: int, loss: Lanes) -> Lanes:
+        return self.eta * loss

@@ -58,6 +58,20 @@ class MirrorDescent(Algorithm):
                 break
         self.s1, self.s2, self.s3, self.s4 = sums
 
+    def push_absent(self, absent: Arms, loss: Lanes) -> None:
+        """Add `absent_push` to each absent arm's weight 1/x. The next step brings Σ x back to 1."""
+        least = absent[0] * self.absent_push(0, loss)
+        for i in range(1, self.K):
+            least = min(least, absent[i] * self.absent_push(i, loss))
+        self.s1 = self.s2 = self.s3 = self.s4 = 0
+        for i in range(self.K):
+            self.x[i] = x = self.x[i] / (1 + self.x[i] * (absent[i] * self.absent_push(i, loss) - least))
+            self.s1, self.s2, self.s3, self.s4 = self.s1 + x, self.s2 + x**2, self.s3 + x**3, self.s4 + x**4
+
+    def absent_push(self, i: int, loss: Lanes) -> Lanes:
+        """η·ℓ̂ for an absent arm that is charged this loss."""
+        raise NotImplementedError
+
     def push_weights(self, push: Any) -> None:
         """In plain Python, add an array to the weights 1/x. The next step brings Σ x back to 1."""
         self.place(self.x / (1 + self.x * (push - push.min())))

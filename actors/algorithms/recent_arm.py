@@ -2,11 +2,10 @@
 Multi-Armed Bandits"."""
 
 from math import log
-from typing import Any
 
-from actors.algorithm import Parameter
+from actors.algorithm import Parameter, compiled
 from actors.algorithms.mirror_descent import MirrorDescent
-from actors.lanes import Lanes, where
+from actors.lanes import Arms, Lanes, where
 
 
 class RecentArm(MirrorDescent):
@@ -50,8 +49,12 @@ class RecentArm(MirrorDescent):
         """Set λ = α·amount."""
         self.share = 1 / (1 + self.bias * self.eta * amount)
 
-    def arm_absent(self, absent: Any, loss: float) -> None:
-        self.push_weights(absent * self.eta * (loss - self.hint * self.last_loss))
+    @compiled
+    def arm_absent(self, absent: Arms, loss: Lanes) -> None:
+        self.push_absent(absent, loss)
+
+    def absent_push(self, i: int, loss: Lanes) -> Lanes:
+        return self.eta * (loss - self.hint * self.last_loss)
 
     def arm_removed(self, arm: int) -> None:
         self.share = 1 if self.last_arm < 0 else self.share

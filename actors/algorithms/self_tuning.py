@@ -1,7 +1,6 @@
 """A rule with nothing to tune. It is this project's own, and has no proof."""
 
-from typing import Any
-
+from actors.algorithm import compiled
 from actors.algorithms.followers import ADVICE, QUICK, WEIGHT, Followers, M
 from actors.algorithms.mirror_descent import (
     MAX_PASSES,
@@ -119,8 +118,11 @@ class SelfTuning(Followers):
         if any_lane(self.absences == 1):
             self.advise()
 
-    def arm_absent(self, absent: Any, loss: float) -> None:
-        self.absent, self.absences = absent, 1
+    @compiled
+    def arm_absent(self, absent: Arms, loss: Lanes) -> None:
+        for i in range(self.K):
+            self.absent[i] = absent[i]
+        self.absences = 1
 
     def arm_added(self) -> None:
         """The followers try it at once."""

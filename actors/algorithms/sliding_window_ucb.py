@@ -2,8 +2,7 @@
 
 from actors.algorithm import Parameter
 from actors.algorithms.index_policy import MeanIndexPolicy
-from actors.lanes import Lanes, log, sqrt, where
-from actors.lanes.state import Buffer
+from actors.lanes import Buffer, Lanes, log, sqrt, where
 
 
 class SlidingWindowUcb(MeanIndexPolicy):

@@ -2,8 +2,7 @@
 
 from actors.algorithm import Parameter
 from actors.algorithms.index_policy import IndexPolicy
-from actors.lanes import Arms, Lanes, any_lane, where
-from actors.lanes.variates import REJECTED, gamma_noise, gamma_ratio
+from actors.lanes import REJECTED, Arms, Lanes, any_lane, gamma_noise, gamma_ratio, where
 
 MAX_ATTEMPTS = 32  # each succeeds with a chance above 0.9
 

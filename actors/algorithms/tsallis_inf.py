@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from actors.algorithm import Algorithm, Parameter
+from actors.algorithm import Algorithm, Parameter, compiled
 from actors.algorithms.exponential_weights import smallest
 from actors.algorithms.mirror_descent import MAX_PASSES, tolerance
 from actors.lanes import Arms, Lanes, any_lane, fma, sqrt, where
@@ -61,9 +61,11 @@ class TsallisInf(Algorithm):
             self.L[i] += where(self.p[i] >= likely, 0.5, 0)
         self.L[arm] += (loss - B) / p
 
-    def arm_absent(self, absent: Any, loss: float) -> None:
-        B = 0.5 * self.rv * (self.p >= (4 * self.rate) ** 2 / self.t)  # which `update` adds
-        self.L += absent * (loss - B)
+    @compiled
+    def arm_absent(self, absent: Arms, loss: Lanes) -> None:
+        for i in range(self.K):
+            B = 0.5 * self.rv * (self.p[i] >= (4 * self.rate) ** 2 / self.t)  # which `update` adds
+            self.L[i] += absent[i] * (loss - B)
 
     def arm_added(self) -> None:
         self.L[-1] = self.L[:-1].min()  # level with the leader

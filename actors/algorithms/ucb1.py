@@ -2,8 +2,7 @@
 
 from actors.algorithm import Parameter
 from actors.algorithms.index_policy import MeanIndexPolicy
-from actors.lanes import Lanes, log, sqrt
-from actors.lanes.maths import quotients
+from actors.lanes import Lanes, log, quotients, sqrt
 
 
 class Ucb1(MeanIndexPolicy):

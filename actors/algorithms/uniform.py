@@ -1,9 +1,7 @@
 """The baseline that learns nothing."""
 
-from typing import Any
-
-from actors.algorithm import Algorithm
-from actors.lanes import Lanes
+from actors.algorithm import Algorithm, compiled
+from actors.lanes import Arms, Lanes
 
 
 class Uniform(Algorithm):
@@ -16,7 +14,8 @@ class Uniform(Algorithm):
     def probability(self, i: int) -> Lanes:
         return 1 / self.K
 
-    def arm_absent(self, absent: Any, loss: float) -> None:
+    @compiled
+    def arm_absent(self, absent: Arms, loss: Lanes) -> None:
         pass
 
     def arm_added(self) -> None:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from actors.algorithm import height_of, layout_of, numeric_fields
+from actors.algorithm import FullInformation
 from actors.catalogue import Reference
 from actors.engine.profile import Profile
 from actors.engine.table import TableSpec
 from actors.lanes.random import stream_keys
+from actors.memory import Memory, has_own, reads_context
 from actors.parameter import Value
 
 WIDE, NARROW = 16, 8
@@ -35,6 +36,8 @@ class Batch:
     sketch: bool = False  # whether to sketch the first run's table
     opponent: Reference | None = None  # in a game
     opponent_settings: tuple[Mapping[str, Value], ...] = ()  # one for each of `settings`
+    record: tuple[str, ...] = ()  # the algorithm's fields to keep at each checkpoint
+    lean: bool = False  # whether to leave out all that needs an unplayed arm's loss
 
     @property
     def seeds_of_tables(self) -> np.ndarray:
@@ -45,7 +48,19 @@ class Batch:
     @property
     def shares_table(self) -> bool:
         """Whether one row of losses serves all lanes. Otherwise each lane has a source of its own."""
-        return self.table_seeds is None and self.width > 1 and not self.table.reacts
+        return self.table_seeds is None and self.width > 1 and may_share(self.algorithm.load(), self.table)
+
+    @property
+    def played_only(self) -> bool:
+        """Whether its source makes only the played arm's loss."""
+        needs_all = self.shares_table or self.opponent or issubclass(self.algorithm.load(), FullInformation)
+        return bool(self.table.replay) or (self.lean and not needs_all)
+
+
+def may_share(algorithm: type, table: TableSpec) -> bool:
+    """Whether runs of this algorithm can read their losses from one shard, which has nothing else."""
+    concludes = has_own(algorithm, "stops") or has_own(algorithm, "recommend")
+    return not (table.reacts or table.withholds or reads_context(algorithm) or concludes)
 
 
 @dataclass(frozen=True)
@@ -53,9 +68,8 @@ class BatchResult:
     """Each array has a row per run, but for `phases`, whose columns have an entry per run and phase."""
 
     profile: Profile  # with one row for all, if they shared their table
-    curves: dict[
-        str, np.ndarray
-    ]  # at each checkpoint: "loss" Σ c_t, "expected" Σ ⟨p_t, ℓ_t⟩, and a game's gaps
+    # At each checkpoint: "loss" Σ c_t, "expected" Σ ⟨p_t, ℓ_t⟩, "stochastic_regret", and a game's gaps
+    curves: dict[str, np.ndarray]
     pulls: np.ndarray
     stochastic_regret: np.ndarray
     phases: dict[str, np.ndarray]
@@ -63,6 +77,11 @@ class BatchResult:
     failed_at: np.ndarray
     memory: np.ndarray  # the algorithm's last state, by its layout
     replayed: dict[str, np.ndarray]  # empty unless the source is a recording
+    records: dict[str, np.ndarray]  # (runs, checkpoints), or (runs, checkpoints, arms). NaN after a stop
+    recommended: np.ndarray
+    error: np.ndarray  # 1 if the recommended arm has not the least mean; NaN if no means are known
+    simple_regret: np.ndarray  # how far its mean is above the least
+    stopped_at: np.ndarray  # NaN if the run reached T without stopping
 
     @property
     def loss(self) -> np.ndarray:
@@ -74,13 +93,9 @@ class BatchResult:
 
 
 def first_memory(
-    batch: Batch, algorithm: type, K: int, settings: Sequence[Mapping[str, Value]], purpose: int
+    batch: Batch, memory: Memory, settings: Sequence[Mapping[str, Value]], purpose: int
 ) -> np.ndarray:
     """A player's state before round 1, with a row for each run."""
-    layout, rows = layout_of(algorithm), np.zeros((len(settings), height_of(algorithm, K, settings)))
-    for row, values in zip(rows, settings, strict=True):
-        for name, value in numeric_fields(algorithm, values).items():
-            row[layout.rows(name, K)] = value
-    memory = rows[batch.setting]
-    memory[:, layout.rows("_key", K)] = stream_keys(purpose, batch.seeds_of_tables, batch.seeds)
-    return memory
+    rows = np.array([memory.first_column(values) for values in settings])[batch.setting]
+    rows[:, memory.rows["_key"]] = stream_keys(purpose, batch.seeds_of_tables, batch.seeds)
+    return rows

@@ -1,36 +1,37 @@
 """A game as a source of losses: each lane has a matrix and an opponent, which is an algorithm."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from actors.algorithm import height_of
-from actors.engine import offers
+from actors.engine import source_hooks
 from actors.engine.batch import Batch, first_memory
+from actors.engine.compiler import hook
 from actors.engine.source import Source
 from actors.engine.table import State
 from actors.lanes.random import OPPONENTS
+from actors.memory import Memory
 
 
 class GameSource(Source):
-    entry_points = offers.offer_in_game, offers.hear_in_game
-    opponent: type
-
     def __init__(self, batch: Batch, game: Any, state: State | None) -> None:
         assert batch.opponent
         self.batch, self.opponent, self.M = batch, batch.opponent.load(), game.M
+        self.opponent_memory = Memory(self.opponent, batch.opponent_settings, self.M, batch.table.T)
+        game.opponent_height = self.opponent_memory.height
         super().__init__(batch.table, game, batch.seeds_of_tables, batch.width, state)
 
-    def sizes(self) -> Mapping[str, int]:
-        height = height_of(self.opponent, self.M, self.batch.opponent_settings)
-        by_column = dict.fromkeys(("q", "q_total", "opponent_losses"), self.M)
-        return {"A": self.K * self.M, **by_column, "opponent_state": height, "opponent_backup": height}
+    def round_hooks(self) -> tuple[int, int]:
+        make_losses, hear = (
+            hook(entry_point, self.layout.owner, self.width, self.opponent)
+            for entry_point in (source_hooks.make_losses_in_game, source_hooks.hear_in_game)
+        )
+        return make_losses, hear
 
-    def first_memory(self, table_seeds: np.ndarray, height: int) -> np.ndarray:
-        memory, batch = super().first_memory(table_seeds, height), self.batch
-        opponents = first_memory(batch, self.opponent, self.M, batch.opponent_settings, OPPONENTS)
-        memory[:, self.extras["opponent_state"]] = opponents
+    def first_memory(self, table_seeds: np.ndarray) -> np.ndarray:
+        memory, batch = super().first_memory(table_seeds), self.batch
+        opponents = first_memory(batch, self.opponent_memory, batch.opponent_settings, OPPONENTS)
+        memory[:, self.placement.rows["opponent_state"]] = opponents
         return memory
 
     def measures(self) -> dict[str, np.ndarray]:

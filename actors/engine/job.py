@@ -12,9 +12,10 @@ from typing import Any
 
 from actors.engine.batch import Batch
 from actors.engine.games import GameSource
+from actors.engine.plain_play import PlainSimulation
 from actors.engine.profile import Profiler, Profiling
 from actors.engine.replay import ReplaySource
-from actors.engine.simulate import PlainSimulation, Simulation
+from actors.engine.simulate import Simulation
 from actors.engine.source import Source
 from actors.engine.stored import StoredSource
 from actors.engine.table import Shards, State
@@ -63,13 +64,14 @@ def open_source(job: Job, shards: Shards, state: State | None = None) -> Source:
         table_seeds, width = table_seeds[:1], 1
     if isinstance(job, Batch) and table.replay:
         return ReplaySource(job, shards, state)
+    played_only = isinstance(job, Batch) and job.played_only
     if table.is_stored:
-        return StoredSource(table, table_seeds, width, shards, state)
+        return StoredSource(table, table_seeds, width, shards, state, played_only)
     family = table.configured()
     family.start()
     if isinstance(job, Batch) and job.opponent:
         return GameSource(job, family, state)
-    return Source(table, family, table_seeds, width, state)
+    return Source(table, family, table_seeds, width, state, played_only)
 
 
 def take_turn(work: Sequence[tuple[Job, Paused | None, Shards]], seconds: float) -> list[Any]:

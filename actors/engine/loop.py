@@ -1,175 +1,219 @@
 """The one simulation loop.
 
-`compiler` makes a copy of each entry point for every algorithm and width, and binds the views.
+`compiler` makes a copy of `play` for every algorithm and width, and binds the views and the flags.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from actors.lanes import Arms, Lanes, any_lane, floor, fma, inline, where
-from actors.lanes.pointers import call_at
+from actors.lanes import Arms, Lanes, any_lane, inline, where
+from actors.lanes.arms import blend, copy, part
+from actors.lanes.pointers import address_of, call_at
+from actors.observation import Observation
+from actors.round import Record, begin, decide, forecast, learn
 
 run_view: Any = None  # memory[block] as the algorithm's `self`
 tally_view: Any = None  # tallies[block] as a Tally
-sums_view: Any = None  # sums[block] as Sums
+sums_view: Any = None  # sums[block] as LossSums
+scratch_view: Any = None  # scratch[0] as a Scratch
 rows_view: Any = None  # array[index] as Arms
 rows_at: Any = None  # rows at an address as Arms
 SHARED = False  # whether all lanes play one shard; else each asks its own source
-SAMPLED = False  # the algorithm's `sampled`
+PLAYED_ONLY = False  # whether the source gives only the played arm's loss
+WITHHOLDS = False  # whether it makes arms absent
 DELAYED = False  # whether outcomes come late
-CERTAIN = False  # whether it puts all the probability on its `choice`
+SAMPLED = False  # the algorithm's `sampled`
+CONCLUDES = False  # whether it has `stops` or `recommend`
+
+ARM, PROBABILITY, LOSS, RECORD_ROWS = range(4)  # of a slot in the ring. The rest of the record follows
+ANNOUNCE, MAKE_LOSSES, RESPOND, FORECAST, CONTEXT, D, ABSENT = range(7)  # the entries of `Hooks`
 
 
-@inline
-def draw(run: Any, losses: Arms) -> tuple[Lanes, ...]:
-    """Pick an arm by inverting the distribution function. Also gives ⟨p, ℓ⟩, Σ p and min p."""
-    u = run.random(0)
-    arm, p = 0.0, run.probability(0)
-    total, lowest, expected = p, p, p * losses[0]
-    for i in range(1, run.K):
-        chance, reached = run.probability(i), total <= u
-        arm, p = where(reached, i, arm), where(reached, chance, p)
-        total, lowest, expected = total + chance, min(chance, lowest), fma(chance, losses[i], expected)
-    return arm, p, expected, total, lowest
+class RunArrays(NamedTuple):
+    """Each has the shape (blocks, rows, lanes)."""
+
+    memory: np.ndarray
+    tallies: np.ndarray
+    ring: np.ndarray  # under a delay d, the records and losses of the last d + 1 decisions
+    scratch: np.ndarray  # one block
+    frozen: np.ndarray  # one block, with room for all that is known of its stopped runs
 
 
-@inline
-def take_choice(run: Any, losses: Arms) -> tuple[Lanes, ...]:
-    """What `draw` gives where one arm is certain, without the visit to each arm."""
-    is_arm = (run.choice >= 0) & (run.choice < run.K) & (run.choice == floor(run.choice))
-    arm, p = where(is_arm, run.choice, 0), where(is_arm, 1, 0)
-    return arm, p, losses[arm], p, 0 * p
+class SourceArrays(NamedTuple):
+    sums: np.ndarray
+    memory: np.ndarray
+    hooks: np.ndarray
+    shard: np.ndarray  # (rounds, K), if it is shared
 
 
-@inline
-def begin(run: Any) -> None:
-    run.last_arm = -1
-    run.start()
+class OutputArrays(NamedTuple):
+    played: np.ndarray  # how many of the call's rounds each block has behind it
+    phase_log: np.ndarray  # for each round in which phases end: see `log_phase`
+    trace: np.ndarray  # empty, or the arm, its loss and its probability in each block and round
 
 
-@inline
-def learn(run: Any, arm: Lanes, loss: Lanes, p: Lanes, losses: Arms) -> Any:
-    """Update the run, and say whether its phase has ended."""
-    run._observe(arm, loss, p, losses)
-    run.last_arm, run.last_loss = arm, loss
-    return run.phase_ends() & (run.t != run.T)  # a learner may go on past T
+def play(runs: RunArrays, source: SourceArrays, output: OutputArrays, span: tuple[int, int, int, int]) -> int:
+    """Play each block of runs for some rounds. `span` is the first round, their number, T and the delay.
 
-
-@inline
-def copy(source: Arms, target: Arms, first: int, rows: int) -> None:
-    for row in range(rows):
-        target[first + row] = source[row]
-
-
-@inline
-def restart(run: Any, ended: Any, state: Arms, before: Arms) -> None:
-    """Start the next phase in the runs whose phase has ended, and leave the others as they are."""
-    copy(state, before, 0, len(state))
-    run.restart()
-    for i in range(len(state)):
-        state[i] = where(ended, state[i], before[i])
-
-
-@inline
-def hold(ring: Arms, t: int, arm: Lanes, loss: Lanes, p: Lanes) -> tuple[Lanes, ...]:
-    """Keep round t's outcome. Gives the last round's arm and loss, and then the outcome that is due."""
-    slots = len(ring) // 3
-    now, last, due = t % slots * 3, (t - 1) % slots * 3, (t + 1) % slots * 3
-    ring[now], ring[now + 1], ring[now + 2] = arm, loss, p
-    return ring[last], ring[last + 1], ring[due], ring[due + 1], ring[due + 2]
-
-
-@inline
-def show(run: Any, p: Arms) -> None:
-    for i in range(run.K):
-        p[i] = run.probability(i)
-
-
-@inline
-def address_of(memory: np.ndarray, block: int) -> int:
-    return np.int64(memory.ctypes.data) + block * memory.strides[0]  # type: ignore[return-value]
-
-
-def play(
-    memory: np.ndarray,
-    tallies: np.ndarray,
-    waiting: np.ndarray,
-    sums: np.ndarray,
-    sources: np.ndarray,
-    hooks: np.ndarray,
-    shard: np.ndarray,
-    T: int,
-    first: int,
-    rounds: int,
-    played: np.ndarray,
-    backup: np.ndarray,
-    log: np.ndarray,
-    trace: np.ndarray,
-) -> int:
-    """Play each block of runs for some rounds from round `first`, less those that it has `played`.
-
-    `hooks` are the source's `Hooks`. Under a delay d, `waiting` holds the last d + 1 outcomes of each run.
-
-    A round in which phases end adds an entry to the log: the block, the round, the lanes concerned, and
-    the single rows of the tally and the run. Returns the number of entries, early if the log is full.
+    Returns the number of entries in the phase log, early if that is full. Call it again to go on.
     """
-    K, offer, hear, shown = shard.shape[1], hooks[0], hooks[1], hooks[2]
-    delay = waiting.shape[1] // 3 - 1 if DELAYED else 0
-    entries, singles = 0, tallies.shape[1] - K
-    for block in range(len(memory)):
-        sums_at, source_at = address_of(sums, block), address_of(sources, block)
-        for row in range(played[block], rounds):
+    (first, rounds, T, delay), K, hooks = span, source.shard.shape[1], source.hooks
+    announce, make_losses, respond, shown = (
+        hooks[ANNOUNCE],
+        hooks[MAKE_LOSSES],
+        hooks[RESPOND],
+        hooks[FORECAST],
+    )
+    scratch, frozen, entries = scratch_view(runs.scratch, 0, K, T, 0, 0), rows_view(runs.frozen, 0), 0
+    backup, nothing = scratch.backup, part(frozen, 0, 0)
+    for block in range(len(runs.memory)):
+        sums_at, source_at = address_of(source.sums, block), address_of(source.memory, block)
+        context = rows_at(source_at + hooks[CONTEXT], hooks[D])
+        observation = Observation(context, rows_at(source_at + hooks[ABSENT], K) if WITHHOLDS else None)
+        if CONCLUDES:
+            own = rows_view(runs.memory, block), rows_view(runs.tallies, block)
+            whole = own + (rows_view(source.sums, block), rows_view(source.memory, block))  # noqa: RUF005
+            stopped = tally_view(runs.tallies, block, K, T, 0, 0).stopped_at > 0
+            freeze(stopped, whole, frozen)
+        row = output.played[block]
+        while row < rounds and entries < len(output.phase_log) and (not CONCLUDES or any_lane(~stopped)):
             t = first + row
             clock = max(t - delay, 1) if DELAYED else t  # one more than the outcomes that have arrived
-            run, tally = run_view(memory, block, K, T, clock, t), tally_view(tallies, block, K, T, t, t)
+            run, tally = (
+                run_view(runs.memory, block, K, T, clock, t),
+                tally_view(runs.tallies, block, K, T, t, t),
+            )
+            sums = sums_view(source.sums, block, K, T, t, t)
 
+            # Before the decision: the observation, and the losses, which an adversary sets on a forecast
+            if not SHARED and announce:
+                call_at(announce, sums_at, source_at, K, T, t)
             if t == 1:
-                begin(run)
-            if SAMPLED and not SHARED and shown:  # p would give its draw away, so show another draw's
-                twin = run_view(memory, block, K, T, clock, -t)
-                twin.prepare()
-                show(twin, rows_at(source_at + shown, K))
-            if SAMPLED or not DELAYED or clock > 1 or t == 1:
-                run.prepare()
+                begin(run, observation)
+            if not DELAYED or clock > 1 or t == 1:
+                run._prepare_after_outcome()
+            if not SHARED and shown:  # a sampler's p would give its draw away, so it shows another draw's
+                twin = run_view(runs.memory, block, K, T, clock, -t if SAMPLED else t)
+                forecast(twin, observation, rows_at(source_at + shown, K))
+            if not SHARED and not PLAYED_ONLY:
+                call_at(make_losses, sums_at, source_at, K, T, t)
+            losses = rows_view(source.shard, row) if SHARED else sums.losses
 
-            if SHARED:
-                losses = rows_view(shard, row)
-            else:
-                if shown and not SAMPLED:
-                    show(run, rows_at(source_at + shown, K))
-                call_at(offer, sums_at, source_at, K, T, t)
-                losses = sums_view(sums, block, K, T, t, t).losses
-            arm, p, expected, total, lowest = take_choice(run, losses) if CERTAIN else draw(run, losses)
-            if not SHARED and hear:
-                sums_view(sums, block, K, T, t, t).arm = arm
-                call_at(hear, sums_at, source_at, K, T, t)
-            loss = losses[arm]
+            # The decision, and its loss
+            kept = kept_rows(rows_view(runs.ring, block), t, delay, observation) if DELAYED else nothing
+            record, expected, sound = decide(run, observation, kept, None if PLAYED_ONLY else losses, scratch)
+            if not SHARED and respond:
+                sums.arm = record.arm
+                call_at(respond, sums_at, source_at, K, T, t)
+            loss = sums.played_loss if PLAYED_ONLY else losses[record.arm]
 
-            last_arm, last_loss, due_arm, due_loss, due_p = run.last_arm, run.last_loss, arm, loss, p
+            # The outcome that is due: this one, or an earlier one
+            last_arm, last_loss, due, due_loss = run.last_arm, run.last_loss, record, loss
             if DELAYED:
-                last_arm, last_loss, due_arm, due_loss, due_p = hold(
-                    rows_view(waiting, block), t, arm, loss, p
-                )
-            pupil, ended = run_view(memory, block, K, T, clock, clock), False
+                last_arm, last_loss, due, due_loss = swap(rows_view(runs.ring, block), t, delay, record, loss)
+            pupil, ended = run_view(runs.memory, block, K, T, clock, clock), False
             if not DELAYED or t > delay:
-                ended = learn(pupil, due_arm, due_loss, due_p, losses) & (t != T)
-            tally.check(total, lowest)
-            tally.add(arm, loss, expected, loss - last_loss, losses[last_arm] - last_loss)
-            if len(trace):
-                kept = rows_view(trace, block * rounds + row)
-                kept[0], kept[1], kept[2] = arm, loss, p
+                ended = learn(pupil, due, due_loss, losses, backup, T - delay)
 
+            tally.check(sound)
+            tally.add(
+                record.arm,
+                loss,
+                expected,
+                loss - last_loss,
+                0.0 if PLAYED_ONLY else losses[last_arm] - last_loss,
+            )
+            if len(output.trace):
+                traced = rows_view(output.trace, block * rounds + row)
+                traced[0], traced[1], traced[2] = record.arm, loss, record.probability
+            if CONCLUDES:
+                stops = ~stopped & pupil._stops() & (t > delay)
+                if any_lane(stops) or t == T:
+                    tally.recommended, tally.stopped_at = pupil._recommend(), where(stops, t, 0)
+                    freeze(stops, whole, frozen)
+                    stopped |= stops
+                ended &= ~stopped
             if any_lane(ended):
-                entry, state = rows_view(log, entries), rows_view(memory, block)
-                entry[0], entry[1], entry[2] = block, t, ended
-                copy(rows_view(tallies, block), entry, 3, singles)
-                copy(state, entry, 3 + singles, len(entry) - 3 - singles)
-                tally.close_phase(ended)
-                restart(pupil, ended, state, rows_view(backup, 0))
+                log_phase(rows_view(output.phase_log, entries), block, ended, tally, backup)
                 entries += 1
-                if entries == len(log):
-                    played[block] = row + 1
-                    return entries
-        played[block] = rounds
+            row += 1
+        if CONCLUDES:
+            thaw(stopped, whole, frozen)
+        if entries == len(output.phase_log):
+            output.played[block] = row
+            return entries
+        output.played[block] = rounds
     return entries
+
+
+@inline
+def slot(ring: Arms, t: int, delay: int) -> Arms:
+    size = len(ring) // (delay + 1)
+    return part(ring, t % (delay + 1) * size, size)
+
+
+@inline
+def kept_rows(ring: Arms, t: int, delay: int, observation: Observation) -> Arms:
+    """Where in round t's slot the rule's `Kept` fields go. The context and the absent arms follow them."""
+    rows = slot(ring, t, delay)
+    return part(
+        rows, RECORD_ROWS, len(rows) - RECORD_ROWS - len(observation.context) - length(observation.absent)
+    )
+
+
+@inline
+def swap(ring: Arms, t: int, delay: int, record: Record, loss: Lanes) -> tuple[Lanes, Lanes, Record, Lanes]:
+    """Store round t's record. Returns the last round's arm and loss, and the record and loss now due."""
+    now, last, due = slot(ring, t, delay), slot(ring, t - 1, delay), slot(ring, t + 1, delay)
+    now[ARM], now[PROBABILITY], now[LOSS] = record.arm, record.probability, loss
+    (context, absent), start = record.observation, RECORD_ROWS + len(record.kept)
+    observation = Observation(
+        swap_rows(context, now, due, start), swap_rows(absent, now, due, start + len(context))
+    )
+    kept = part(due, RECORD_ROWS, len(record.kept))
+    return last[ARM], last[LOSS], Record(due[ARM], due[PROBABILITY], observation, kept), due[LOSS]
+
+
+@inline
+def swap_rows(rows: Arms | None, now: Arms, due: Arms, start: int) -> Arms | None:
+    if rows is None:
+        return None
+    copy(rows, part(now, start, len(rows)))
+    return part(due, start, len(rows))
+
+
+@inline
+def length(rows: Arms | None) -> int:
+    if rows is None:
+        return 0
+    return len(rows)
+
+
+@inline
+def log_phase(entry: Arms, block: int, ended: Any, tally: Any, state: Arms) -> None:
+    """An entry has the block, the round, the lanes concerned, and the single rows of tally and run."""
+    singles = len(tally._rows) - tally.K
+    entry[0], entry[1], entry[2] = block, tally.t, ended
+    copy(tally._rows, part(entry, 3, singles))
+    copy(state, part(entry, 3 + singles, len(entry) - 3 - singles))
+    tally.close_phase(ended)
+
+
+@inline
+def freeze(stops: Any, whole: tuple[Arms, ...], frozen: Arms) -> None:
+    """A stopped run's lane plays on with its block. So keep it as it is now, for `thaw` to put back."""
+    start = 0
+    for rows in whole:
+        if any_lane(stops):
+            blend(stops, rows, part(frozen, start, len(rows)))
+        start += len(rows)
+
+
+@inline
+def thaw(stopped: Any, whole: tuple[Arms, ...], frozen: Arms) -> None:
+    start = 0
+    for rows in whole:
+        if any_lane(stopped):
+            blend(stopped, part(frozen, start, len(rows)), rows)
+        start += len(rows)

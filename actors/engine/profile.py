@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from actors.engine.source import Source
-from actors.engine.table import State, TableSpec, checkpoints
+from actors.engine.table import State, TableSpec
 
 SKETCH_BINS, SKETCH_ARMS, SKETCH_ROUNDS = 128, 32, 32
 
@@ -27,10 +27,20 @@ class Profile:
     q1: np.ndarray  # Σ ‖ℓ_t − ℓ_{t−1}‖∞
     q2: np.ndarray  # Σ ‖ℓ_t − ℓ_{t−1}‖∞²
     q11: np.ndarray  # Σ ‖ℓ_t − ℓ_{t−1}‖₁
-    dynamic_loss: np.ndarray  # of each round's best arm
     best_arm: np.ndarray
     best_curve: np.ndarray  # the least total loss of any arm, at each checkpoint
+    dynamic_curve: np.ndarray  # the total of each round's least loss, at each checkpoint
     sketch: Sketch | None  # of the first
+
+    @classmethod
+    def unknown(cls, checkpoints: int) -> "Profile":
+        """Where only the played arms' losses are known: one row of NaN."""
+        number, curve = np.full(1, np.nan), np.full((1, checkpoints), np.nan)
+        return cls(number, number, number, number, curve, curve, None)
+
+    @property
+    def dynamic_loss(self) -> np.ndarray:
+        return self.dynamic_curve[:, -1]
 
     @property
     def best_loss(self) -> np.ndarray:
@@ -59,10 +69,12 @@ class Profiler:
 
     def __init__(self, source: Source, state: State | None, sketch: bool = False) -> None:
         self.source, self.K, self.T = source, source.K, source.table.T
-        self.checkpoints = {t: index for index, t in enumerate(checkpoints(self.T).tolist())}
-        arms = min(self.K, SKETCH_ARMS)
+        self.checkpoints = {t: index for index, t in enumerate(source.table.curve_rounds.tolist())}
+        arms, sketch = min(self.K, SKETCH_ARMS), sketch and not source.played_only
+        curve = len(self.checkpoints), 0 if source.played_only else source.count
         self.notes = {
-            "best_curve": np.zeros((len(self.checkpoints), source.count)),
+            "best_curve": np.zeros(curve),
+            "dynamic_curve": np.zeros(curve),
             "totals": np.zeros((min(self.T, SKETCH_BINS) * sketch, arms)),
             "opening": np.zeros((min(self.T, SKETCH_ROUNDS) * sketch, arms)),
         }
@@ -85,7 +97,7 @@ class Profiler:
         return end if np.any(self.sound()) else self.T
 
     def take(self, t: int, end: int) -> None:
-        self.source.survey(t, end)
+        self.source.generate(t, end)
 
     def sound(self) -> Any:
         """Which of the source's lanes still matter."""
@@ -93,7 +105,8 @@ class Profiler:
 
     def note(self, t: int) -> None:
         totals, opening = self.notes["totals"], self.notes["opening"]
-        if t in self.checkpoints:
+        if t in self.checkpoints and not self.source.played_only:
+            self.notes["dynamic_curve"][self.checkpoints[t]] = self.source.sum("dynamic")
             self.notes["best_curve"][self.checkpoints[t]] = self.source.least_total()
         if t in self.ends:
             totals[self.ends[t]] = self.source.first("total", "recent_total")[: totals.shape[1]]
@@ -106,6 +119,8 @@ class Profiler:
 
     def result(self) -> Any:
         source, ends, sketch = self.source, np.array(list(self.ends)), None
+        if source.played_only:
+            return Profile.unknown(len(self.checkpoints))
         if len(ends):
             means = np.diff(self.notes["totals"], axis=0, prepend=0) / np.diff(ends, prepend=0)[:, None]
             sketch = Sketch(ends, means, self.notes["opening"])
@@ -113,8 +128,8 @@ class Profiler:
             source.sum("q1"),
             source.sum("q2"),
             source.first_order_path(),
-            source.sum("dynamic"),
             source.sum("total").argmin(axis=1),
             self.notes["best_curve"].T,
+            self.notes["dynamic_curve"].T,
             sketch,
         )

@@ -1,18 +1,17 @@
 """How a run reads a recording: it names an arm, and gets that arm's next outcome.
 
-This is replay (Li, Chu, Langford and Wang, 2011). `sweep.plan.recordings` prepares the arrays.
+This is replay (Li, Chu, Langford and Wang, 2011). `sweep.plan.replay` prepares the arrays.
 """
 
 from typing import ClassVar
 
-from actors.adversary import Adversary
-from actors.lanes import Arms, Lanes, any_lane, floor, inline, log, where
-from actors.lanes.state import Linked, Shared
+from actors.family import LaneFamily, Shared
+from actors.lanes import Arms, Array, Lanes, any_lane, floor, inline, log, where
 
 NUDGE = 1 - 2.0**-40  # so that a place at the very end of a stretch is in it
 
 
-class Reader(Adversary):
+class Reader(LaneFamily):
     """The algorithm gets a loss that is clipped to its scale. The tally has the outcome as it was."""
 
     arrays: ClassVar[tuple[str, ...]]  # the fields that the rows of the recording's one shard go to
@@ -27,14 +26,21 @@ class Reader(Adversary):
     place: Lanes  # past `span` once the recording has run out
     stretch: Lanes
     pulls: Arms
-    totals: Linked  # of the outcomes in each stretch
-    decisions: Linked
+    totals = Array("stretches")  # of the outcomes in each stretch
+    decisions = Array("stretches")
+
+    def __init_subclass__(cls) -> None:
+        cls.played_loss = cls.played_loss  # type: ignore[method-assign]  # a family must own it
+
+    @property
+    def stretches(self) -> int:
+        return len(self.ends)
 
     def read(self, arm: Lanes) -> Lanes:
         """Move the place on, and give the outcome there."""
         raise NotImplementedError
 
-    def decide(self, arm: Lanes) -> Lanes:
+    def played_loss(self, arm: Lanes) -> Lanes:
         value = self.read(arm)
         made = self.place <= self.span
         self.stretch = first_above(self.ends, self.stretch, min(self.place, self.span) * NUDGE)

@@ -1,109 +1,133 @@
 """The source of losses: a compiled family with its state in each lane, and the sums of what it gave."""
 
-import functools
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from actors.adversary import Adversary
-from actors.algorithm import layout_of
-from actors.engine import offers
+from actors.engine import source_hooks
 from actors.engine.compiler import hook
-from actors.engine.sums import Sums
+from actors.engine.sums import Exchange, LossSums
 from actors.engine.table import State, TableSpec, read_only
 from actors.family import family_layout
+from actors.lanes.layout import Placement, from_blocks, link, to_blocks
 from actors.lanes.random import TABLE_LOSSES, TABLE_SHAPE, stream_keys
-from actors.lanes.state import from_blocks, link, to_blocks
+from actors.memory import layout_of, size_of
+from actors.observation import Absent, Context, field_of
 
-SUMS = layout_of(Sums)
+SUMS, EXCHANGE = layout_of(LossSums), layout_of(Exchange)
 NO_LOSSES, NO_TABLE = np.empty(0), np.empty((0, 0))
 
 
 class Hooks(NamedTuple):
     """How the loop reaches a source. Each is 0 if the source has no use for it."""
 
-    offer: int  # the address of the function that makes a round's losses
-    hear: int  # and of the one that is told the arm
-    shown: int  # where in its memory it wants the round's probabilities, in bytes
+    announce: int  # the address of the function that gives a round's observation,
+    make_losses: int  # of the one that makes its losses before the decision,
+    respond: int  # and of the one that is told the arm
+    forecast: int  # where in its memory it wants the round's probabilities, in bytes
+    context: int  # and where it leaves the context,
+    d: int  # which is this long,
+    absent: int  # and the absent arms
 
 
 class Source:
-    """`family` is an instance with its parameters, on which `start` has run. Each seed gets a lane."""
+    """`family` is an instance with its parameters, on which `start` has run. Each seed gets a lane.
 
-    entry_points: ClassVar[tuple[Callable[..., None], ...]] = offers.offer, offers.hear
-    opponent: type | None = None
+    A source that is `played_only` makes one loss in a round, and has no sums.
+    """
 
     def __init__(
-        self, table: TableSpec, family: Any, table_seeds: np.ndarray, width: int, state: State | None
+        self,
+        table: TableSpec,
+        family: Any,
+        table_seeds: np.ndarray,
+        width: int,
+        state: State | None,
+        played_only: bool = False,
     ) -> None:
         self.table, self.family, self.count, self.width = table, family, len(table_seeds), width
-        self.owner: Any = family.__class__
-        self.K, self.layout = table.K, family_layout(self.owner)
-        sizes = self.sizes()
-        ends = (self.layout.height(self.K) + np.cumsum([0, *sizes.values()])).tolist()
-        self.extras = {name: slice(*ends[n : n + 2]) for n, name in enumerate(sizes)}
-        arrays = state or {
-            "source": self.first_memory(table_seeds, ends[-1]),
-            "sums": np.zeros((self.count, SUMS.height(self.K))),
+        self.K, self.layout, self.played_only = table.K, family_layout(family.__class__), played_only
+        self.d = int(getattr(family, "d", table.d)) if field_of(self.layout.owner, Context) else 0
+        vars(family)["_d"] = self.d
+        shapes = {
+            name: tuple(size_of(family, size) for size in shape) for name, shape in self.layout.shaped.items()
         }
+        self.placement = Placement(self.layout, self.K, shapes)
+        arrays = state or {"source": self.first_memory(table_seeds), "sums": self.first_sums()}
         self.memory, self.sums = to_blocks(arrays["source"], width), to_blocks(arrays["sums"], width)
         self.hooks = self._hooks()
         self.shared = {name: read_only(getattr(family, name)).reshape(-1) for name in self.layout.shared}
         for name, array in self.shared.items():
             link(self.memory, self.layout, name, array.ctypes.data, len(array))
-        for name, rows in self.extras.items():
-            starts = self.memory[:, rows].ctypes.data + self.memory.strides[0] * np.arange(len(self.memory))
-            link(self.memory, self.layout, name, starts, rows.stop - rows.start)
         if not state:
-            self.survey(-1, 0)
+            self.call([self.hooks.make_losses or self.hooks.respond], 0, 0)
 
-    def sizes(self) -> Mapping[str, int]:
-        """The length of each of the family's `Linked` fields, which lie behind its other state."""
-        return {}
-
-    def first_memory(self, table_seeds: np.ndarray, height: int) -> np.ndarray:
-        memory = np.zeros((self.count, height))
+    def first_memory(self, table_seeds: np.ndarray) -> np.ndarray:
+        column, rows = self.placement.blank(), self.placement.rows
         for name in self.layout.constants:
             value = getattr(self.family, name)
-            memory[:, self.layout.rows(name, self.K)] = 0 if isinstance(value, str) else value
+            column[rows[name]] = 0 if isinstance(value, str) else value
+        memory = np.tile(column, (self.count, 1))
         for name, purpose in (("_losses_key", TABLE_LOSSES), ("_shape_key", TABLE_SHAPE)):
-            memory[:, self.layout.rows(name, self.K)] = stream_keys(purpose, table_seeds)
+            memory[:, rows[name]] = stream_keys(purpose, table_seeds)
         return memory
 
-    def _hooks(self) -> Hooks:
-        offer, hear = (
-            functools.partial(hook, entry, self.owner, self.width, self.opponent)
-            for entry in self.entry_points
+    def first_sums(self) -> np.ndarray:
+        sums = np.zeros((self.count, (EXCHANGE if self.played_only else SUMS).height(self.K)))
+        sums[:, SUMS.rows("highest", self.K)] = 1
+        return sums
+
+    def round_hooks(self) -> tuple[int, int]:
+        """The addresses for `Hooks.make_losses` and `Hooks.respond`."""
+        if self.played_only:
+            return 0, self.hook(source_hooks.answer)
+        return self.hook(source_hooks.make_losses), isinstance(self.family, Adversary) and self.hook(
+            source_hooks.hear
         )
-        if not isinstance(self.family, Adversary):
-            return Hooks(offer(), 0, 0)
-        p = self.layout.rows("p", self.K) if "p" in self.layout.arrays else None
-        shown = p.start * self.memory.strides[1] if isinstance(p, slice) else 0
-        return Hooks(offer(), hear(), shown)
+
+    def hook(self, entry_point: Callable[..., None]) -> int:
+        return hook(entry_point, self.layout.owner, self.width)
+
+    def _hooks(self) -> Hooks:
+        def offset(name: str | None) -> int:
+            return self.placement.rows[name].start * self.width * 8 if name else 0
+
+        context, absent = (field_of(self.layout.owner, kind) for kind in (Context, Absent))
+        p = "p" if isinstance(self.family, Adversary) and "p" in self.layout.arrays else None
+        announce = self.hook(source_hooks.announce) if context or absent else 0
+        return Hooks(announce, *self.round_hooks(), offset(p), offset(context), self.d, offset(absent))
 
     def fetch(self, t: int) -> int:
         """Get the rest of round t + 1's shard ready, and return its last round; t if it is not at hand."""
         return min(t - t % self.table.shard_rows + self.table.shard_rows, self.table.T)
 
-    def survey(self, t: int, end: int, table: np.ndarray = NO_TABLE) -> None:
-        """Take the rounds after t, up to `end`, with no player."""
+    def call(self, hooks: list[int], first: int, last: int, table: np.ndarray = NO_TABLE) -> None:
+        """Call these hooks in these rounds, with no player. A `table` gets the first lane's losses."""
         losses = self.sums[0, SUMS.rows("losses", self.K), 0] if len(table) else NO_LOSSES
-        offers.survey(self.hooks.offer, self.sums, self.memory, self.K, self.table.T, t, end, losses, table)
+        span = self.K, self.table.T, first, last
+        source_hooks.call_in_rounds(
+            np.array([*filter(None, hooks)]), self.sums, self.memory, span, losses, table
+        )
+
+    def generate(self, t: int, end: int, table: np.ndarray = NO_TABLE) -> None:
+        """Make the losses of rounds t + 1 to `end`, and add them to the sums."""
+        self.call([self.hooks.announce, self.hooks.make_losses], t + 1, end, table)
 
     def rows(self, t: int, end: int) -> np.ndarray:
-        """Likewise, and return those rounds for many runs to share. There must be one lane."""
+        """Generate rounds t + 1 to `end` of the one lane. Returns a read-only array of shape (rounds, K)."""
         table = np.empty((end - t, self.K))
-        self.survey(t, end, table)
+        self.generate(t, end, table)
         return read_only(table)
 
     def field(self, name: str) -> np.ndarray:
         """One of the family's fields, with a row for each table."""
-        return self._by_table(self.memory, self.extras.get(name) or self.layout.rows(name, self.K))
+        return self._by_table(self.memory, self.placement.rows[name])
 
     def latest(self, name: str) -> np.ndarray:
-        """One of the fields of `Sums`."""
+        """One of the fields of `LossSums`."""
         return self._by_table(self.sums, SUMS.rows(name, self.K))
 
     def sum(self, name: str) -> np.ndarray:
@@ -147,7 +171,7 @@ class Source:
         outside_at = self.latest("outside_at")[(self.latest("outside_at") > 0) & sound]
         if len(outside_at):
             raise ValueError(f"a loss in round {outside_at.min():,.0f} is outside [0, 1]")
-        if (np.isnan(self.least_total()) & sound).any():
+        if not self.played_only and (np.isnan(self.least_total()) & sound).any():
             raise ValueError(f"a loss in the first {t:,} rounds is NaN")
 
     def state(self) -> State:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from actors.engine.source import SUMS, Source
+from actors.engine.source import Source
 from actors.engine.table import Shards, State, TableSpec, read_only
 from actors.family import Family, LaneFamily, compiled_part
 from actors.lanes import Lanes
-from actors.lanes.state import Linked, link
+from actors.lanes.layout import Linked, link
 from actors.parameter import configured
 
 
@@ -22,14 +22,23 @@ class Shard(LaneFamily):
     def loss(self, i: int) -> Lanes:
         return self.cells[(self.t - 1 - self.before) * self.K + i]
 
+    def played_loss(self, arm: Lanes) -> Lanes:
+        return self.loss(arm)
+
 
 class StoredSource(Source):
     """One table, or one for each lane of a single block."""
 
     def __init__(
-        self, table: TableSpec, table_seeds: np.ndarray, width: int, shards: Shards, state: State | None
+        self,
+        table: TableSpec,
+        table_seeds: np.ndarray,
+        width: int,
+        shards: Shards,
+        state: State | None,
+        played_only: bool = False,
     ) -> None:
-        super().__init__(table, configured(Shard, {"before": 0}), table_seeds, width, state)
+        super().__init__(table, configured(Shard, {"before": 0}), table_seeds, width, state, played_only)
         self.shards, self.before = shards, 0
         self.families = [_opened(table, seed) for seed in table_seeds.tolist()] if table.family else []
         for family, carry in zip(self.families, state["carry"] if state else (), strict=False):
@@ -53,7 +62,7 @@ class StoredSource(Source):
         return end
 
     def rows(self, t: int, end: int) -> np.ndarray:
-        self.survey(t, end)
+        self.generate(t, end)
         return self.shard[t - self.before : end - self.before]
 
     def gap_ends(self) -> list[int]:
@@ -97,12 +106,10 @@ def _compiled_losses(table: TableSpec, family: Any, t: np.ndarray) -> np.ndarray
             f"{owner.name} is compiled, and does not read `{[*unseen, 'carry'][0]}`. "
             "Write `losses` in full, or `loss` as its file does."
         )
-    state = (
-        {"source": family.carry, "sums": np.zeros((1, SUMS.height(table.K)))}
-        if stateful and family.carry.ndim == 2
-        else None
-    )
-    source = Source(table, configured(owner, vars(family)), np.array([family.table_seed]), 1, state)
+    source = Source(table, configured(owner, vars(family)), np.array([family.table_seed]), 1, None)
+    if stateful and family.carry.ndim == 2:
+        state = source.state() | {"source": family.carry}
+        source = Source(table, source.family, np.array([family.table_seed]), 1, state)
     losses = source.rows(int(t[0]) - 1, int(t[-1])).copy()
     if stateful:
         family.carry = source.state()["source"]

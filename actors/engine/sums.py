@@ -1,24 +1,38 @@
 """What is tallied of the losses themselves, in the same pass that makes or reads them."""
 
+import math
 from typing import Any
 
 from actors.engine.tally import SUM_BLOCK
 from actors.lanes import Arms, Lanes, any_lane, where
 
 
-class Sums:
-    """Each sum is kept in two levels, as in a `Tally`. It is also where the loop and a source meet."""
+class Exchange:
+    """Where the loop and a source meet. For a source that gives only the played arm's loss, this is all."""
 
     K: int
     t: int
+    arm: Lanes  # the one just played
+    played_loss: Lanes
+    lowest: Lanes  # the bounds that the losses must keep
+    highest: Lanes
+    outside_at: Lanes  # the first round with a loss that did not, or 0
+
+    def check(self, least: Lanes, most: Lanes) -> None:
+        outside = ~((least >= self.lowest) & (most <= self.highest))
+        if any_lane(outside):
+            self.outside_at = where(outside & (self.outside_at == 0), self.t, self.outside_at)
+
+
+class LossSums(Exchange):
+    """Each sum is kept in two levels, as in a `Tally`."""
+
     q1: Lanes  # Σ ‖ℓ_t − ℓ_{t−1}‖∞
     q2: Lanes  # Σ ‖ℓ_t − ℓ_{t−1}‖∞²
     dynamic: Lanes  # Σ min ℓ_t
     recent_q1: Lanes
     recent_q2: Lanes
     recent_dynamic: Lanes
-    outside_at: Lanes  # the first round with a loss outside [0, 1], or 0
-    arm: Lanes  # the one just played, for a source that hears it
     losses: Arms  # this round's
     total: Arms
     path: Arms  # Σ |ℓ_t − ℓ_{t−1}|
@@ -27,7 +41,7 @@ class Sums:
 
     def take(self, source: Any) -> None:
         """Ask the source for this round's losses."""
-        largest, least, most = 0.0, 1.0, 0.0
+        largest, least, most = 0.0, math.inf, -math.inf
         for i in range(self.K):
             loss = source.loss(i)
             change = abs(loss - self.losses[i])
@@ -38,9 +52,7 @@ class Sums:
         self.recent_q1 += largest
         self.recent_q2 += largest * largest
         self.recent_dynamic += least
-        outside = (least < 0) | (most > 1)
-        if any_lane(outside):
-            self.outside_at = where(outside & (self.outside_at == 0), self.t, self.outside_at)
+        self.check(least, most)
         if self.t == 1:  # which adds nothing to a path length
             self.recent_q1 = self.recent_q2 = 0
             for i in range(self.K):

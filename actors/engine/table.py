@@ -10,6 +10,7 @@ import numpy as np
 from actors.adversary import Adversary
 from actors.catalogue import Reference
 from actors.family import is_compiled
+from actors.observation import Absent, field_of
 from actors.parameter import Value, configured
 
 SHARD_CELLS = 2**16  # half a megabyte, which stays in a core's own cache
@@ -31,6 +32,19 @@ class TableSpec:
     values: Mapping[str, Value] = field(default_factory=dict)
     table_seed: int = 0
     replay: str = ""  # the reader, if the file is replayed; `values` are then its settings
+    d: int = 0  # the length of each round's context
+    checkpoints: tuple[int, ...] = ()  # the rounds at which curves are kept, if not the usual ones
+
+    @functools.cached_property
+    def curve_rounds(self) -> np.ndarray:
+        """The checkpoints within T, in order and ending with T."""
+        given = {t for t in self.checkpoints if t < self.T}
+        return np.array([*sorted(given), self.T]) if self.checkpoints else checkpoints(self.T)
+
+    @property
+    def withholds(self) -> bool:
+        """Whether it makes arms absent."""
+        return bool(self.family and field_of(self.family.load(), Absent))
 
     @property
     def reacts(self) -> bool:

@@ -2,21 +2,16 @@
 
 from typing import Any
 
-from actors.lanes import Arms, Lanes, any_lane, fma, inline, where
+from actors.lanes import Arms, Lanes, any_lane, fma, where
 from actors.lanes.arms import count
 
 # Sums are kept in two levels, since a billion additions to one double could be off by tens. The levels
 # meet at fixed rounds, so that shards do not show in the bits.
 SUM_BLOCK = 4096
-SUM_TOLERANCE = 1e-9
-
-
-@inline
-def is_distribution(total: Lanes, lowest: Lanes) -> Any:
-    return (abs(total - 1) <= SUM_TOLERANCE) & (lowest >= 0)
 
 
 class Tally:
+    K: int
     t: int
     loss: Lanes  # Σ c_t
     expected: Lanes  # Σ ⟨p_t, ℓ_t⟩
@@ -28,6 +23,8 @@ class Tally:
     recent_v2: Lanes
     rounds_before: Lanes  # those of earlier phases
     failed_at: Lanes  # the first round whose probabilities were no distribution, or 0
+    stopped_at: Lanes  # the round after which the rule stopped, or 0
+    recommended: Lanes  # by a rule that has `stops` or `recommend`; −1 leaves it to the plays
     pulls: Arms  # as integers
 
     def add(self, arm: Lanes, loss: Lanes, expected: Lanes, r: Lanes, v: Lanes) -> None:
@@ -43,10 +40,9 @@ class Tally:
             self.r2, self.recent_r2 = self.r2 + self.recent_r2, 0.0
             self.v2, self.recent_v2 = self.v2 + self.recent_v2, 0.0
 
-    def check(self, total: Lanes, lowest: Lanes) -> None:
-        wrong = ~is_distribution(total, lowest)
-        if any_lane(wrong):
-            self.failed_at = where(wrong & (self.failed_at == 0), self.t, self.failed_at)
+    def check(self, sound: Any) -> None:
+        if any_lane(~sound):
+            self.failed_at = where(~sound & (self.failed_at == 0), self.t, self.failed_at)
 
     def close_phase(self, ended: Any) -> None:
         self.rounds_before = where(ended, self.t, self.rounds_before)

@@ -8,7 +8,31 @@ This package is the only place that knows LLVM.
 """
 
 from actors.lanes.arms import Arms
-from actors.lanes.maths import exp, log
+from actors.lanes.arrays import Array
+from actors.lanes.layout import Buffer
+from actors.lanes.maths import exp, log, polynomial, quick_log, quotients
+from actors.lanes.variates import REJECTED, gamma_noise, gamma_ratio, normal_pair, split
 from actors.lanes.vector import Lanes, any_lane, floor, fma, inline, sqrt, where
 
-__all__ = ["Arms", "Lanes", "any_lane", "exp", "floor", "fma", "inline", "log", "sqrt", "where"]
+__all__ = [
+    "REJECTED",
+    "Arms",
+    "Array",
+    "Buffer",
+    "Lanes",
+    "any_lane",
+    "exp",
+    "floor",
+    "fma",
+    "gamma_noise",
+    "gamma_ratio",
+    "inline",
+    "log",
+    "normal_pair",
+    "polynomial",
+    "quick_log",
+    "quotients",
+    "split",
+    "sqrt",
+    "where",
+]

@@ -13,7 +13,7 @@ from numba.core.imputils import lower_builtin
 from numba.extending import intrinsic, models, register_model
 
 from actors.lanes.rows import Rows, advance
-from actors.lanes.vector import INT32, INT64, LanesType, constant, declare, like
+from actors.lanes.vector import INT32, INT64, LanesType, constant, declare, inline, like, where
 
 Arms = Annotated[Any, "one number per arm and run"]
 
@@ -145,6 +145,33 @@ def _type_set(arms: types.Type, index: types.Type, value: types.Type) -> Any:
 declare(operator.getitem, _type_get)
 declare(operator.setitem, _type_set)
 declare(len, lambda arms: types.int64(arms) if isinstance(arms, ArmsType) else None)
+
+
+def _part(typing: Any, rows: ArmsType, first: Any, count: Any) -> Any:
+    """`count` of the rows, from `first` on. Nothing checks that they are there."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = Rows(builder, builder.extract_value(args[0], 0), rows.width, rows.shared).address(args[1])
+        return pack(context, builder, rows, start, args[2])
+
+    return rows(rows, types.int64, types.int64), lower
+
+
+part: Any = intrinsic(_part)
+
+
+@inline
+def copy(source: Arms, target: Arms) -> None:
+    """Copy as many rows as `target` has."""
+    for row in range(len(target)):
+        target[row] = source[row]
+
+
+@inline
+def blend(condition: Any, source: Arms, target: Arms) -> None:
+    """Copy as many rows as `target` has, in the runs where the condition holds."""
+    for row in range(len(target)):
+        target[row] = where(condition, source[row], target[row])
 
 
 def arms_view(width: int) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 from numba import types
 from numba.extending import overload
 
+from actors.lanes.compiling import INLINE
 from actors.lanes.vector import INT64, Lanes, LanesType, constant, fma, inline, like, primitive, where
 
 # ln 2 in two parts, so that its product with a small whole number keeps every bit
@@ -84,7 +85,7 @@ def quotients(a: Lanes, b: Lanes, n: Lanes) -> tuple[Lanes, Lanes]:
     return fma(fma(-a_n, n, a), share, a_n), fma(fma(-b_n, n, b), share, b_n)  # adds the exact remainders
 
 
-@overload(operator.pow, jit_options={"forceinline": True})
+@overload(operator.pow, jit_options=INLINE)
 def _power(base, exponent):  # type: ignore[no-untyped-def]  # Numba wants the same signature twice
     def by_squaring(base, exponent):  # type: ignore[no-untyped-def]
         result, n = 1.0, abs(exponent)

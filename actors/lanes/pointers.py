@@ -6,15 +6,22 @@ every pair of them. One call serves all the lanes of a block.
 
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from actors.lanes.arms import ArmsType, pack
-from actors.lanes.state import Layout, StateType
-from actors.lanes.vector import DOUBLE
+from actors.lanes.layout import Layout
+from actors.lanes.state import StateType
+from actors.lanes.vector import DOUBLE, inline
 
 ARGUMENTS = (types.int64,) * 5  # of every function that is called by address
+
+
+@inline
+def address_of(memory: np.ndarray, block: int) -> int:
+    return np.int64(memory.ctypes.data) + block * memory.strides[0]  # type: ignore[return-value]
 
 
 def arms_at(width: int) -> Any:

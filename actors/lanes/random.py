@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from actors.lanes.vector import INT64, broadcast, constant, like, primitive
+from actors.lanes.vector import INT32, INT64, broadcast, constant, define, like, primitive
 
 GOLDEN = 0x9E3779B97F4A7C15
 MIXERS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
@@ -30,9 +30,26 @@ def stream_keys(purpose: ArrayLike, table_seed: ArrayLike, seed: ArrayLike = 0) 
 @primitive("nin")
 def uniform(builder: Any, key: Any, n: Any) -> Any:
     """Draw n of the stream with this key, in [0, 1)."""
-    bits = builder.bitcast(key, like(key, INT64))
-    offset = builder.mul(n, INT64(GOLDEN))
-    bits = builder.add(bits, offset if bits.type == INT64 else broadcast(builder, offset, bits.type.count))
+    return _mixed(builder, key, n)
+
+
+@primitive("niin")
+def uniform_of_arm(builder: Any, key: Any, first: Any, arm: Any) -> Any:
+    """Draw `first` + `arm`, where `arm` is one integer, or each run's own arm."""
+    return _mixed(builder, key, builder.add(first, arm))
+
+
+def _of_own_arm(builder: Any, key: Any, first: Any, arm: Any) -> Any:
+    whole = builder.zext(builder.fptosi(arm, like(arm, INT32)), like(arm, INT64))
+    return _mixed(builder, key, builder.add(broadcast(builder, first, arm.type.count), whole))
+
+
+define(uniform_of_arm, "ninn", _of_own_arm)
+
+
+def _mixed(builder: Any, key: Any, n: Any) -> Any:
+    bits, offset = builder.bitcast(key, like(key, INT64)), builder.mul(n, constant(n, GOLDEN))
+    bits = builder.add(bits, offset if bits.type == n.type else broadcast(builder, offset, bits.type.count))
     for shift, factor in MIXERS:
         bits = builder.xor(bits, builder.lshr(bits, constant(bits, shift)))
         bits = builder.mul(bits, constant(bits, factor))

@@ -1,108 +1,61 @@
-"""Teaches Numba the `self` of an update rule: a class's fields, laid out as rows of one array."""
+"""Teaches Numba the `self` of an update rule: a class's fields, as its `Layout` places them."""
 
 import functools
-from dataclasses import dataclass
-from typing import Annotated, Any
+import typing
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
 
-import numpy as np
 from numba import typeof, types
-from numba.core.errors import TypingError
+from numba.core import cgutils
+from numba.core.errors import NumbaError, TypingError
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 
 from actors.lanes.arms import ArmsType, item_address, pack
+from actors.lanes.arrays import ArrayType
+from actors.lanes.layout import Buffer, Layout, Linked, Shared
 from actors.lanes.rows import Rows
 from actors.lanes.vector import DOUBLE, INT64, LanesType, MaskType, constant, inline
 
+__all__ = ["Buffer", "Linked", "Shared"]  # copies of released rules and families import them from here
+
 CLOCK = ("K", "T", "t", "_draw")
-CACHE_LINE = 64
+MEMBERS = ("data", *CLOCK, "height")
 
-# Indexed like `Arms`. A class may have one, and it may be longer than a run asked for.
-Buffer = Annotated[Any, "as many numbers per run as the parameters call for"]
-# These two lie elsewhere, and are reached by way of `link`.
-Shared = Annotated[Any, "an array that all runs read"]
-Linked = Annotated[Any, "any number of numbers per run"]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """A row for each number and flag, K rows for each array, and the rest for a buffer. A column is a run."""
-
-    owner: type
-    numbers: tuple[str, ...]
-    arrays: tuple[str, ...]
-    flags: tuple[str, ...] = ()
-    buffer: str | None = None
-    constants: tuple[str, ...] = ()  # the same in every run, and read as plain numbers of these types:
-    constant_types: tuple[type, ...] = ()
-    shared: tuple[str, ...] = ()
-    linked: tuple[str, ...] = ()
-
-    @functools.cached_property
-    def singles(self) -> tuple[str, ...]:
-        links = (f"{name}.{part}" for name in self.shared + self.linked for part in ("address", "length"))
-        return (*self.numbers, *self.flags, *self.constants, *links)
-
-    @property
-    def fields(self) -> tuple[str, ...]:
-        return self.singles + self.arrays + ((self.buffer,) if self.buffer else ())
-
-    def height(self, K: int) -> int:
-        """Without the buffer, which `actors.algorithm.height_of` adds."""
-        return len(self.singles) + K * len(self.arrays)
-
-    def rows(self, name: str, K: int) -> int | slice:
-        if name in self.singles:
-            return self.singles.index(name)
-        if name == self.buffer:
-            return slice(self.height(K), None)
-        first = len(self.singles) + K * self.arrays.index(name)
-        return slice(first, first + K)
-
-
-def to_blocks(runs: np.ndarray, width: int) -> np.ndarray:
-    """Runs by rows, as blocks by rows by lanes. Spare lanes repeat the last run."""
-    blocks, height = -(-len(runs) // width), runs.shape[1]
-    raw = np.empty(blocks * height * width + CACHE_LINE // 8)
-    start = -raw.ctypes.data % CACHE_LINE // 8
-    memory = raw[start : start + blocks * height * width].reshape(blocks, height, width)
-    lanes = np.minimum(np.arange(blocks * width), len(runs) - 1)
-    memory[:] = runs[lanes].reshape(blocks, width, height).transpose(0, 2, 1)
-    return memory
-
-
-def from_blocks(memory: np.ndarray, runs: int) -> np.ndarray:
-    """The inverse of `to_blocks`."""
-    return np.array(memory.transpose(0, 2, 1), order="C").reshape(-1, memory.shape[1])[:runs]
-
-
-def link(memory: np.ndarray, layout: Layout, name: str, address: Any, length: int) -> None:
-    """Point a `Shared` or `Linked` field at memory that the caller keeps alive, block by block."""
-    row = layout.singles.index(f"{name}.address")
-    memory.view(np.int64)[:, row, 0], memory.view(np.int64)[:, row + 1, 0] = address, length
+# For each watcher, the attributes of `self` that the code compiled under it has asked for
+_asked: dict[Any, set[str]] = defaultdict(set)
 
 
 class StateType(types.Type):
-    def __init__(self, layout: Layout, width: int) -> None:
-        self.layout, self.width = layout, width
-        super().__init__(f"{layout.owner.__module__}.{layout.owner.__qualname__}[{width}]")
+    """A state with a field `_own_clock` is on a clock of its own, which differs from lane to lane.
+
+    Its `self.t` is then `Lanes`. Or, if `aligned`, it is the first lane's, as an integer.
+    """
+
+    def __init__(self, layout: Layout, width: int, watcher: Any = None, aligned: bool = False) -> None:
+        self.layout, self.width, self.watcher, self.aligned = layout, width, watcher, aligned
+        variant = "".join(
+            ["'" * ("_own_clock" in layout.numbers), "'" * aligned, watcher[1] if watcher else ""]
+        )
+        super().__init__(f"{layout.owner.__module__}.{layout.owner.__qualname__}{variant}[{width}]")
 
     @property
     def key(self) -> Any:
-        return self.layout, self.width
+        return self.layout, self.width, self.watcher, self.aligned
 
 
 class MethodType(types.Callable):
     """A method bound to a state. Its value is the state itself."""
 
-    def __init__(self, state: StateType, name: str) -> None:
-        self.state, self.function = state, types.Dispatcher(_compiled(getattr(state.layout.owner, name)))
-        super().__init__(f"{state}.{name}")
+    def __init__(self, state: StateType, function: Callable[..., Any]) -> None:
+        self.state, self.function = state, types.Dispatcher(_compiled(function))
+        super().__init__(f"{state}.{function.__qualname__}")
 
     @property
     def key(self) -> Any:
-        return self.state, self.name
+        return self.state, self.function
 
     def get_call_type(self, context: Any, args: Any, keywords: Any) -> Any:
         signature = self.function.get_call_type(context, (self.state, *args), keywords)
@@ -122,7 +75,7 @@ _compiled = functools.cache(inline)
 @register_model(MethodType)
 class StateModel(models.StructModel):
     def __init__(self, manager: Any, kind: types.Type) -> None:
-        numbers = [(name, types.int64) for name in (*CLOCK, "height")]
+        numbers = [(name, types.int64) for name in MEMBERS[1:]]
         super().__init__(manager, kind, [("data", types.CPointer(types.float64)), *numbers])
 
 
@@ -131,46 +84,103 @@ class StateAttributes(AttributeTemplate):
     key = StateType
 
     def generic_resolve(self, state: StateType, name: str) -> types.Type:  # type: ignore[override]
-        layout = state.layout
-        for names, kind in ((layout.numbers, LanesType), (layout.flags, MaskType), (layout.arrays, ArmsType)):
-            if name in names:
-                return kind(state.width)
-        if name in (layout.buffer, *layout.shared, *layout.linked):
-            return ArmsType(state.width, name in layout.shared)
-        if name in layout.constants:
-            return _constant_type(layout, name)
-        if name in CLOCK:
-            return types.int64
-        if callable(getattr(layout.owner, name, None)):
-            return MethodType(state, name)
-        raise TypingError(f"self.{name} is not declared: add `{name}: Lanes` or `{name}: Arms` to the class")
+        if state.watcher:
+            _asked[state.watcher].add(name)
+        return _type_of(self.context, state, name)
 
 
-def _constant_type(layout: Layout, name: str) -> types.Type:
-    return typeof(layout.constant_types[layout.constants.index(name)]())
+def _type_of(context: Any, state: StateType, name: str) -> types.Type:
+    layout, width = state.layout, state.width
+    for names, kind in ((layout.numbers, LanesType), (layout.flags, MaskType), (layout.arrays, ArmsType)):
+        if name in names:
+            return kind(width)
+    if name in (layout.buffer, *layout.shared, *layout.linked, "_rows"):
+        return ArmsType(width, name in layout.shared)
+    if name in layout.shaped:
+        return (
+            ArmsType(width) if len(layout.shaped[name]) == 1 else ArrayType(width, len(layout.shaped[name]))
+        )
+    if name in layout.nested:
+        return _nested_type(context, layout.nested[name], width, state.watcher)
+    if name in layout.constants:
+        return typeof(layout.constants[name]())
+    if name == "t" and "_own_clock" in layout.numbers and not state.aligned:
+        return LanesType(width)
+    if name in CLOCK:
+        return types.int64
+    if name == "_aligned":
+        return types.boolean
+    if callable(function := layout.methods.get(name) or getattr(layout.owner, name, None)):
+        return MethodType(state, function)
+    if written := typing.get_type_hints(layout.owner).get(name):
+        raise TypingError(
+            f"self.{name} is declared as {getattr(written, '__name__', written)}, which compiled code cannot "
+            "hold: declare it as `Lanes` or `Arms`, or as an `Array` or a `Parameter`"
+        )
+    raise TypingError(f"self.{name} is not declared: add `{name}: Lanes` or `{name}: Arms` to the class")
+
+
+@functools.cache
+def _nested_type(context: Any, layout: Layout, width: int, watcher: Any) -> StateType:
+    """A rule that branches or loops on `self.t` needs one clock for all lanes. Only compiling it tells."""
+    state = StateType(layout, width, watcher)
+    try:
+        for name in ("start", "prepare", "phase_ends", "restart") if "_own_clock" in layout.numbers else ():
+            MethodType(state, getattr(layout.owner, name)).get_call_type(context, (), {})
+        if "_own_clock" in layout.numbers:
+            MethodType(state, layout.methods["_other_steps"]).get_call_type(context, (), {})
+    except NumbaError:
+        return StateType(layout, width, watcher, aligned=True)
+    return state
 
 
 @lower_getattr_generic(StateType)
 def _get(context: Any, builder: Any, state: StateType, value: Any, name: str) -> Any:
-    layout, rows = state.layout, Rows(builder, builder.extract_value(value, 0), state.width)
+    layout, kind = state.layout, _type_of(context.typing_context, state, name)
+    data, K, T, t, draw, height = (builder.extract_value(value, n) for n in range(len(MEMBERS)))
+    rows = Rows(builder, data, state.width)
+
+    def first_lane(name: str) -> Any:
+        return builder.load(rows.address(INT64(layout.singles.index(name))), typ=DOUBLE)
+
+    def integer(name: str) -> Any:
+        return builder.fptosi(first_lane(name), INT64)
+
+    if name == "t" and "_own_clock" in layout.numbers:
+        return (
+            integer("_own_clock") if state.aligned else rows.load(INT64(layout.singles.index("_own_clock")))
+        )
     if name in layout.constants:
-        number = builder.load(rows.address(INT64(layout.singles.index(name))), typ=DOUBLE)
-        return context.cast(builder, number, types.float64, _constant_type(layout, name))
+        return context.cast(builder, first_lane(name), types.float64, kind)
     if name in layout.shared + layout.linked:
-        places = (rows.address(INT64(layout.singles.index(f"{name}.address") + n)) for n in (0, 1))
-        address, length = (builder.bitcast(builder.load(place, typ=DOUBLE), INT64) for place in places)
-        kind = ArmsType(state.width, name in layout.shared)
+        address, length = (
+            builder.bitcast(first_lane(f"{name}.{part}"), INT64) for part in ("address", "length")
+        )
         return pack(context, builder, kind, builder.inttoptr(address, DOUBLE.as_pointer()), length)
     if name in layout.singles:
         row = rows.load(INT64(layout.singles.index(name)))
         return builder.fcmp_ordered("!=", row, constant(row, 0.0)) if name in layout.flags else row
     if name in layout.fields:
-        K, height = builder.extract_value(value, 1), builder.extract_value(value, 1 + len(CLOCK))
         arrays_before = layout.fields.index(name) - len(layout.singles)
         first = builder.add(INT64(len(layout.singles)), builder.mul(K, INT64(arrays_before)))
         length = builder.sub(height, first) if name == layout.buffer else K
-        return pack(context, builder, ArmsType(state.width), rows.address(first), length)
-    return builder.extract_value(value, 1 + CLOCK.index(name)) if name in CLOCK else value
+        return pack(context, builder, kind, rows.address(first), length)
+    if f"{name}.start" in layout.directory:
+        start = rows.address(integer(f"{name}.start"))
+        shape = [integer(f"{name}.{n}") for n in range(getattr(kind, "ndim", 1))]
+        if isinstance(kind, StateType):
+            return pack(context, builder, kind, start, K, T, t, draw, *shape)
+        flat = pack(context, builder, ArmsType(state.width), start, functools.reduce(builder.mul, shape))
+        return (
+            flat
+            if len(shape) == 1
+            else pack(context, builder, kind, flat, cgutils.pack_array(builder, shape))
+        )
+    if name == "_rows":
+        return pack(context, builder, kind, data, height)
+    if name == "_aligned":
+        return context.get_constant(types.boolean, state.aligned)
+    return {"K": K, "T": T, "t": t, "_draw": draw}.get(name, value)
 
 
 @lower_setattr_generic(StateType)
@@ -182,9 +192,12 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     rows.store(INT64(state.layout.singles.index(name)), args[1])
 
 
-def state_view(layout: Layout, width: int) -> Any:
-    """A compiled function that gives `memory[block]` as the `self` of the layout's class, at this `CLOCK`."""
-    kind = StateType(layout, width)
+def state_view(layout: Layout, width: int, watcher: str = "") -> Any:
+    """A compiled function that gives `memory[block]` as the `self` of the layout's class, at this `CLOCK`.
+
+    With a `watcher`, which is any name, `asks_for` can tell what the code on this view uses.
+    """
+    kind = StateType(layout, width, (layout, watcher) if watcher else None)
 
     @intrinsic
     def view(typing: Any, memory: types.Array, block: Any, K: Any, T: Any, t: Any, draw: Any) -> Any:
@@ -196,3 +209,18 @@ def state_view(layout: Layout, width: int) -> Any:
         return kind(memory, *[types.int64] * 5), lower
 
     return view
+
+
+def _asks_for(typing: Any, state: StateType, name: Any) -> Any:
+    """Whether any code that the caller runs on this watched view, through whatever helper, has `self.name`.
+
+    Numba has typed all of that code before it emits any of the caller's, so the answer is complete.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.boolean, name.literal_value in _asked[state.watcher])
+
+    return (types.boolean(state, name), lower) if isinstance(name, types.StringLiteral) else None
+
+
+asks_for: Any = intrinsic(prefer_literal=True)(_asks_for)

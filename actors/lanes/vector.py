@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.core.imputils import lower_builtin, lower_cast
@@ -13,16 +13,12 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import models, register_model
 
+from actors.lanes.compiling import inline as inline
+
 Lanes = Annotated[Any, "one number per run"]
 
 DOUBLE, INT64, INT32, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
 BRANCH_ON_LANES = "a condition can differ from run to run, so write where(condition, a, b), & and |"
-
-
-def inline(function: Callable[..., Any]) -> Any:
-    """Compile a function that update rules call, so that it becomes part of the simulation loop."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return njit(forceinline=True, error_model="numpy", **options)(function)
 
 
 class VectorType(types.Type):
@@ -112,8 +108,8 @@ def declare(function: Any, typer: Callable[..., Any]) -> None:
 def define(function: Any, kinds: str, emit: Callable[..., Any], scalars: bool = False) -> None:
     """Make `function` work on lanes, and with `scalars` on plain numbers too.
 
-    `kinds` spells the arguments and then the result: n for numbers, m for a mask, i for one integer and
-    b for one truth value.
+    `kinds` spells the arguments and then the result: n for numbers, m for a mask, and i, f and b for
+    one integer, one number and one truth value.
     """
 
     def typer(*args: types.Type) -> Any:
@@ -125,7 +121,8 @@ def define(function: Any, kinds: str, emit: Callable[..., Any], scalars: bool = 
             if not isinstance(arg, allowed.get(kind, types.Integer)):
                 return None
         number, mask = (LanesType(width), MaskType(width)) if width else (types.float64, types.boolean)
-        *formal, result = ({"n": number, "m": mask, "i": types.int64, "b": types.boolean}[k] for k in kinds)
+        named = {"n": number, "m": mask, "i": types.int64, "f": types.float64, "b": types.boolean}
+        *formal, result = (named[kind] for kind in kinds)
         return result(*formal)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -173,6 +170,23 @@ define(max, "nnn", lambda builder, a, b: builder.select(builder.fcmp_ordered(">"
 define(min, "nnn", lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
 
 
+def _divmod(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    """As Python rounds them: the remainder has the sign of b. Exact while the quotient is below 2**53."""
+    quotient = _llvm("floor")(builder, builder.fdiv(a, b))
+    rest = _llvm("fma")(builder, builder.fneg(quotient), b, a)
+    too_far = builder.fcmp_ordered("<", builder.fmul(rest, b), constant(a, 0.0))  # a/b was rounded up
+    return (
+        builder.select(too_far, builder.fsub(quotient, constant(a, 1.0)), quotient),
+        builder.select(too_far, builder.fadd(rest, b), rest),
+    )
+
+
+for _function in (operator.floordiv, operator.ifloordiv):
+    define(_function, "nnn", lambda builder, a, b: _divmod(builder, a, b)[0])
+for _function in (operator.mod, operator.imod):
+    define(_function, "nnn", lambda builder, a, b: _divmod(builder, a, b)[1])
+
+
 def _refuse_branch(*args: types.Type) -> None:
     if any(isinstance(arg, VectorType) for arg in args):
         raise TypingError(BRANCH_ON_LANES)
@@ -195,6 +209,26 @@ def any_lane(builder: Any, condition: Any) -> Any:
         return condition
     bits = builder.bitcast(condition, ir.IntType(condition.type.count))
     return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
+@primitive("nf")
+def as_number(builder: Any, x: Any) -> Any:
+    """A number that is the same in all runs, as one plain number."""
+    return builder.extract_element(x, INT32(0)) if isinstance(x.type, ir.VectorType) else x
+
+
+@primitive("ni")
+def as_integer(builder: Any, x: Any) -> Any:
+    """A whole number that is the same in all runs, as one integer that `range` and `if` can take."""
+    first = builder.extract_element(x, INT32(0)) if isinstance(x.type, ir.VectorType) else x
+    return builder.fptosi(first, INT64)
+
+
+@primitive("nn")
+def least_of_lanes(builder: Any, x: Any) -> Any:
+    """The least of all runs' numbers, in each lane. It mixes runs, so it is for the engine alone."""
+    least = call(builder, f"llvm.vector.reduce.fmin.v{x.type.count}f64", DOUBLE, x)
+    return broadcast(builder, least, x.type.count)
 
 
 @primitive("nnnn")

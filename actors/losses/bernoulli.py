@@ -16,6 +16,9 @@ class Bernoulli(LaneFamily):
     def loss(self, i: int) -> Lanes:
         return self.coin(i, (1 - self.gap) / 2)
 
+    def played_loss(self, arm: Lanes) -> Lanes:
+        return self.loss(arm)
+
     def coin(self, i: int, best_mean: float) -> Lanes:
         return where(self.random(i) < best_mean + self.gap * self.worse(i), 1, 0)
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from actors.adversary import Adversary, Parameter
 from actors.family import Shared
-from actors.lanes import Arms, Lanes, fma
-from actors.lanes.state import Linked
+from actors.lanes import Arms, Array, Lanes, fma
 
 MAX_ENTRIES = 2**16  # each run holds its matrix
 
@@ -36,19 +35,23 @@ class Game(Adversary):
     M: int  # the opponent's arms
     given: Shared  # the matrix, or nothing if it is drawn
     sampled: bool
-    A: Linked
+    A = Array("entries")  # row by row
     p: Arms
     p_total: Arms
-    q_total: Linked
-    opponent_losses: Linked
+    q_total = Array("M")
+    opponent_losses = Array("M")
 
     # The engine plays the opponent, and leaves its move here before `prepare`.
-    q: Linked
+    q = Array("M")
     column: Lanes
     chance: Lanes  # of that column
     failed_at: Lanes
-    opponent_state: Linked
-    opponent_backup: Linked
+    opponent_state = Array("opponent_height")
+    opponent_backup = Array("opponent_height")
+
+    @property
+    def entries(self) -> int:
+        return self.K * self.M
 
     @classmethod
     def count_arms(cls, written: Mapping[str, Any]) -> int | None:

@@ -3,8 +3,7 @@
 import math
 
 from actors.family import LaneFamily, Parameter
-from actors.lanes import Arms, Lanes, floor, inline
-from actors.lanes.maths import polynomial
+from actors.lanes import Arms, Lanes, floor, inline, polynomial
 
 SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 

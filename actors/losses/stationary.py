@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from actors.family import LaneFamily, Parameter, Shared
-from actors.lanes import Arms, Lanes, where
-from actors.lanes.variates import normal_pair, split
+from actors.lanes import Arms, Lanes, normal_pair, split, where
 
 
 class Stationary(LaneFamily):

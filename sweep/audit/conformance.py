@@ -20,6 +20,7 @@ from actors.kernels import CompileError
 from actors.losses.game import Game
 from actors.plain import Plain
 from sweep.messages.errors import InputError
+from sweep.spec.bases import with_bases
 from sweep.spec.library import Given, Library
 from sweep.spec.settings import PathLengths, Written, parameters_of, resolve, setting_of, with_defaults
 
@@ -75,6 +76,7 @@ def check(algorithm: Given) -> list[CheckResult]:
             library.find("algorithm", str(algorithm))
         except ValueError as error:
             raise InputError(f"{error} A plug-in's file name ends in .py.") from None
+    subjects = [with_bases(subject, {}, library)[0] for subject in subjects]
     return [result for subject in subjects for result in _run_checks(subject)]
 
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from actors.algorithm import layout_of
 from actors.catalogue import Reference
 from actors.engine.batch import NARROW
 from actors.engine.job import Paused, advance, describe, open_source
 from actors.engine.profile import Profiling
 from actors.engine.simulate import loop_kernel
 from actors.kernels import CompileError
+from actors.memory import layout_of
 from sweep.audit.probes import probed
 from sweep.audit.statements import Measurement, ProbedRuns, measure_statements
 from sweep.messages.errors import InputError

@@ -9,11 +9,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from actors.algorithm import layout_of
 from actors.algorithms.recent_arm import RecentArm
 from actors.algorithms.recent_arm_adaptive import RecentArmAdaptive
 from actors.lanes import Arms, Lanes, inline, log, sqrt, where
 from actors.lanes.maths import polynomial
+from actors.memory import layout_of
 
 # The left and the right side of a statement in its worst round so far. K ≥ 2, so there is room for both.
 Sides = Arms

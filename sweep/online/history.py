@@ -9,7 +9,7 @@ from typing import Any
 
 from actors.algorithm import FullInformation
 from actors.algorithms.index_policy import IndexPolicy
-from actors.engine.tally import SUM_TOLERANCE
+from actors.round import SUM_TOLERANCE
 from sweep.messages.errors import InputError
 from sweep.messages.labels import counted
 from sweep.online.arms import ArmNames

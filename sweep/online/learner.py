@@ -125,7 +125,7 @@ class Learner:
             if ledger.pending or ledger.queue:
                 self._make_room(born)
             position, p = run.decide(absent)
-            probability = run.estimate(p, absent, options.draws) if run.conditional else p
+            probability = run.chance(position, p, absent, options.draws)
             id, arm = f"{IDS.prefix}{next(IDS.serials)}", self._arms.names[position]
             # tuple.__new__ takes half the time of a named tuple's own constructor
             self._open(tuple.__new__(Entry, (run.n, id, now, arm, probability, user, born, (p, offered))))

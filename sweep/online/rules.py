@@ -1,6 +1,5 @@
 """Finds a learner's rule, and the values of its parameters."""
 
-import functools
 import importlib
 import importlib.util
 import os
@@ -10,6 +9,7 @@ from typing import Any
 from actors.catalogue import Reference
 from actors.parameter import Value
 from actors.plain import Plain
+from sweep.online.run import ASK_FOR_T
 from sweep.spec.axes import number
 from sweep.spec.expressions import names_in
 from sweep.spec.problems import KeyProblem, about
@@ -17,7 +17,6 @@ from sweep.spec.settings import PathLengths, axes_of, parameters_of, resolve, ta
 
 Plugins = Iterable[str | os.PathLike[str] | type] | str | os.PathLike[str] | type
 HORIZON = {"T", "oracle", *PathLengths._fields}  # what an expression cannot have without T
-COMPILED = ("start", "prepare", "probability", "_observe", "phase_ends", "restart")
 
 
 def find(name: Any, plugins: Plugins) -> Reference:
@@ -75,25 +74,11 @@ def params_of(
     written = {key: values[0] for key, values in axes.items()}
     if T:
         return resolve(rule, written, table_variables(K, T, PathLengths(**lengths)))
-    ask = "Give T, about the number of decisions to come (a learner may go on past it)"
-    if mentions(rule, "T", COMPILED):
-        raise KeyProblem(f"this rule needs it. {ask}.", "T")
     for key, value in with_defaults(rule, written).items():
         words = parameters_of(rule)[key].words
         with about(key):
             if isinstance(value, str) and value not in words and names_in(value) & (HORIZON - lengths.keys()):
                 if key in written or "anytime" not in words:
-                    raise ValueError(f"{value!r} needs T. {ask}, or give {key} a number.")
+                    raise ValueError(f"{value!r} needs T. {ASK_FOR_T}, or give {key} a number.")
                 written[key] = "anytime"
     return resolve(rule, written, {"K": K, **lengths})
-
-
-@functools.cache
-def mentions(rule: type, name: str, methods: tuple[str, ...]) -> bool:
-    """Whether these methods, or those of the rule that they call, have `self.name` in them."""
-    names, waiting = set(methods), list(methods)
-    while waiting:
-        if code := getattr(getattr(rule, waiting.pop(), None), "__code__", None):
-            waiting += set(code.co_names) - names
-            names.update(code.co_names)
-    return name in names

@@ -5,19 +5,24 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numba import float64, int64
+from numba import boolean, float64, int64
 
-from actors.algorithm import Algorithm, height_of, layout_of, numeric_fields
-from actors.engine import single_steps
-from actors.engine.compiler import kernel
+from actors.algorithm import Algorithm, FullInformation
+from actors.engine import learner_steps
+from actors.engine.compiler import compiled_step
 from actors.fingerprint import RULE_PACKAGES
 from actors.kernels import CompileError, Kernel
+from actors.lanes.layout import Placement
 from actors.lanes.random import RUNS, stream_keys
+from actors.memory import INDEXES, Memory, charges_absent, layout_of, rules_in
 from actors.parameter import Value, configured
 from sweep.messages.errors import InputError
-from sweep.online.rules import mentions
 
-OFFER = layout_of(single_steps.Offer)
+ASK_FOR_T = "Give T, about the number of decisions to come (a learner may go on past it)"
+
+# The rest of a decision's record, beside its arm, its probability and its absent arms: the context, and then
+# the rule's `Kept` fields. None for a rule that has neither.
+Extras = list[float] | None
 
 
 class Run:
@@ -31,91 +36,137 @@ class Run:
         T: int | None,
         seed: int,
         explore: float,
+        d: int = 0,
     ) -> None:
-        self.rule, self.params, self.T, self.explore = rule, params, T or 0, explore
+        self.rule, self.params, self.K, self.T, self.d, self.explore = rule, params, K, T or 0, d, explore
         self.t = 1  # one more than the outcomes learned
         self.n = 1  # the number of the next decision
-        self.sampled, self._layout = rule.sampled is True, layout_of(rule)
-        # Then the probabilities are those given a sample, and not the chances that the arms had
-        self.conditional = self.sampled or mentions(rule, "random", ("prepare", "probability"))
+        self.sampled, self._charges_absent = rule.sampled is True, charges_absent(rule)
         try:
-            self._step, self._pick = _compiled(single_steps.step, rule), _compiled(single_steps.pick, rule)
-            if self.sampled:
-                self._resample = _compiled(single_steps.resample, rule)
+            self._decide = _compiled(learner_steps.decide_step, rule)
+            self._learn = _compiled(learner_steps.learn_step, rule)
         except CompileError as error:
             raise InputError(f"{rule.name}: {error}") from None
-        self._allocate(K)
-        self.assign(numeric_fields(rule, params) | {"_key": stream_keys(RUNS, 0, seed)[0]})
-        self._advance(single_steps.START)
+        self._allocate()
+        self.reseed(seed)
+        sound = self._learn(
+            self._memory, self._request, K, self.T, 1, 1, False, learner_steps.START, 0.0, 0.0
+        )
+        if self._asked("reads_horizon") and not T:
+            raise InputError(f"{rule.name}: T: this rule needs it. {ASK_FOR_T}.")
+        if not sound:
+            raise self._unsound("")
+        # Then the probabilities are those given a sample, and not the chances that the arms had
+        self.conditional = self.sampled or bool(self._asked("draws_to_decide"))
+        # Then a probability of 1 may be that of an arm which `update` drew at random
+        self.draws_ahead = bool(self._asked("draws_to_learn"))
 
-    def _allocate(self, K: int) -> None:
-        self.K, self._memory = K, np.zeros((2, height_of(self.rule, K, [self.params]), 1))
-        self._rows = {name: self._layout.rows(name, K) for name in self._layout.fields}
-        self._row, self._offer = np.zeros((1, K)), np.zeros((1, OFFER.height(K), 1))
-        self._offer[0, OFFER.rows("explore", K)] = self.explore
-        self._absent, self._p = (self._offer[0, OFFER.rows(name, K), 0] for name in ("absent", "p"))
+    def _allocate(self) -> None:
+        self._plan = plan = Memory(self.rule, [self.params], self.K, self.T, self.d)
+        self._memory = np.tile(plan.first_column(self.params)[:, None], (2, 1, 1))
+        shapes = {"backup": (plan.height,), "context": (self.d,), "kept": (plan.kept,)}
+        request = Placement(layout_of(learner_steps.Request), self.K, shapes)
+        column, self._request_rows = request.blank(), request.rows
+        column[request.rows["explore"]], self._request = self.explore, column.reshape(1, -1, 1)
+        self._absent, self._p, self._losses = map(self._asked, ("absent", "p", "losses"))
+        self.floors = self._asked("floors")  # each arm's least share, to be set in place
+        extras = column[request.rows["context"].start : request.rows["kept"].stop]
+        self._extras: Any = extras if len(extras) else None
 
-    def fields(self) -> dict[str, Any]:
-        """The rule's parameters and state, by name. The arrays are views."""
-        column = self._memory[0, :, 0]
-        return {name: column[rows] for name, rows in self._rows.items()}
+    def _asked(self, name: str) -> Any:
+        return self._request[0, self._request_rows[name], 0]
+
+    def reseed(self, seed: int) -> None:
+        """Draw from this seed's stream from now on."""
+        self._memory[0, self._plan.rows["_key"]] = stream_keys(RUNS, 0, seed)[0]
+
+    def _fields_of(self, placement: Placement, first: int) -> dict[str, np.ndarray]:
+        """Views of the state of the rule, or of one of its bases. A single number has the shape ()."""
+        column, layout, found = self._memory[0, first:, 0], placement.layout, {}
+        for name, rows in placement.rows.items():
+            if name not in (*layout.directory, *layout.nested, *INDEXES):
+                found[name] = column[rows, ...].reshape(placement.shapes.get(name, column[rows].shape))
+        return found
+
+    def fields(self) -> dict[str, np.ndarray]:
+        """Views of the rule's parameters and state, by name. A base's are named as in `bases.0.eta`."""
+        found = (
+            (prefix, self._fields_of(placement, first)) for prefix, placement, first in self._plan.rules()
+        )
+        return {prefix + name: view for prefix, views in found for name, view in views.items()}
 
     def assign(self, fields: Mapping[str, Any]) -> None:
-        column = self._memory[0, :, 0]
+        views = self.fields()
         for name, value in fields.items():
-            column[self._rows[name]] = value
+            views[name][...] = value
+        self._memory[0, self._plan.loaded_rows()] = 0
 
-    def peek(self) -> tuple[int, np.ndarray]:
+    def peek(self, context: Any = None) -> tuple[int, np.ndarray]:
         """The arm and the distribution of the next decision, which is not made."""
-        arm = self.decide()[0]
+        arm = self.decide(None, context)[0]
         self.n -= 1
         return arm, self._p.copy()
 
-    def decide(self, absent: np.ndarray | None = None) -> tuple[int, float]:
-        """An arm, and the probability that it was drawn with. For a sampler, that is given the sample."""
-        n, memory = self.n, self._memory
-        self.n = n + 1
-        if self.sampled:
-            self._resample(memory, self._offer, self.T, self.t, n, 1)
-        if absent is None:
-            return self._pick(memory, self._offer, self.T, self.t, n)
-        return self._on_a_copy(self._pick, absent, n)
+    def decide(self, absent: np.ndarray | None = None, context: Any = None) -> tuple[int, float]:
+        """An arm, and the probability that it was drawn with. For a sampler, that is given the sample.
 
-    def estimate(self, p: float, absent: np.ndarray | None, draws: int) -> float | None:
-        """A sampler's chance of the arm that it has just drawn with p, from more samples.
-
-        The decision's own sample counts among them, so the estimate is never 0, and is the exact chance
-        given the set of samples. Negative draws have random numbers that no decision uses.
+        `absent` is a mask of arms, and `context` has d numbers.
         """
+        n = self.n
+        self.n = n + 1
+        if absent is not None:
+            self._absent[:] = absent
+        if context is not None:
+            self._asked("context")[:] = context
+        return self._decide(self._memory, self._request, self.K, self.T, self.t, n, absent is not None, 0, 0)
+
+    def extras(self) -> Extras:
+        """Of the decision that was just made. `learn` must get them back."""
+        return None if self._extras is None else self._extras.tolist()
+
+    def chance(self, arm: int, p: float, absent: np.ndarray | None, draws: int) -> float | None:
+        """The chance that the arm of the decision just made had, where that is not simply p. None if unknown.
+
+        A sampler's is estimated from more samples. The decision's own counts among them, so the estimate is
+        never 0, and is exact given the set of samples. Negative draws have numbers that no decision uses.
+        """
+        if not self.conditional:
+            return None if self.draws_ahead and self._p.max() == 1 else p
         if not (draws and self.sampled):
             return None
-        return (p + self._on_a_copy(self._resample, absent, -self.n * draws, draws)) / (1 + draws)
+        span = self.K, self.T, self.t, -self.n * draws
+        return (p + self._decide(self._memory, self._request, *span, absent is not None, arm, draws)[1]) / (
+            1 + draws
+        )
 
-    def _on_a_copy(self, function: Callable[..., Any], absent: np.ndarray | None, *numbers: int) -> Any:
-        self._memory[1], self._absent[:] = self._memory[0], 0 if absent is None else absent
-        try:
-            return function(self._memory[1:], self._offer, self.T, self.t, *numbers)
-        finally:
-            self._absent[:] = 0
-
-    def learn(self, arm: int, loss: Any, p: float, absent: np.ndarray | None = None) -> None:
+    def learn(
+        self, arm: int, loss: Any, p: float, absent: np.ndarray | None = None, extras: Extras = None
+    ) -> None:
         """`loss` is an array for a full-information rule, to which no arm is absent."""
-        before = None  # or else `step` has made the copy
+        before = None  # or else the step has made the copy
         try:
             if type(loss) is not float:
-                self._row[0], loss = loss, loss[arm]
+                self._losses[:], loss, absent = loss, loss[arm], None
             elif absent is not None:
-                before = self._memory[0].copy()
-                self._call("arm_absent", absent, loss)
-            if not self._step(self._memory, self._row, self.T, self.t, self.n, arm, loss, p):
+                self._absent[:] = absent
+                if not self._charges_absent:
+                    before = self._memory[0].copy()
+                    self._call("arm_absent", absent.astype(bool), loss)
+            if extras is not None:
+                self._extras[:] = extras
+            if not self._learn(
+                self._memory, self._request, self.K, self.T, self.t, self.n, absent is not None, arm, loss, p
+            ):
                 raise self._unsound(f" The arm had the probability {p:g}, and nothing was learnt.")
         except Exception:
             self._memory[0] = self._memory[1] if before is None else before
             raise
         self.t += 1
 
-    def play(self, arm: int, loss: Any, p: float) -> None:
+    def play(self, arm: int, loss: Any, p: float, context: Any = None) -> None:
         """A decision that was made elsewhere, and its outcome."""
+        if self._extras is not None:
+            self.peek(context)  # so that the rule keeps what it would have kept
         self.n += 1
         try:
             self.learn(arm, loss, p)
@@ -125,51 +176,68 @@ class Run:
 
     def copy(self) -> "Run":
         twin = self._blank(self.K)
-        twin.t, twin.n, twin._memory[:] = self.t, self.n, self._memory
+        twin._memory[:], twin.floors[:] = self._memory, self.floors
         return twin
 
     def _blank(self, K: int) -> "Run":
-        return Run(self.rule, self.params, K, self.T, 0, self.explore)
+        twin = Run(self.rule, self.params, K, self.T, 0, self.explore, self.d)
+        twin.t, twin.n = self.t, self.n
+        return twin
 
     def with_arm(self) -> "Run":
         """A run like this one, with one more arm at the end."""
-        grown = self._blank(self.K + 1)
-        fields, new = self.fields(), grown.fields()
-        fields |= {name: np.append(fields[name], new[name][-1]) for name in self._layout.arrays}
-        return self._continued_in(grown, "arm_added", fields)
+        return self._continued(self.K + 1, np.arange(self.K), "arm_added")
 
     def without_arm(self, arm: int) -> "Run":
-        fields = self.fields()
-        fields |= {name: np.delete(fields[name], arm) for name in self._layout.arrays}
-        last = fields["last_arm"]
-        fields["last_arm"] = -1 if last == arm else last - (last > arm)
-        return self._continued_in(self._blank(self.K - 1), "arm_removed", fields, arm)
+        return self._continued(self.K - 1, np.delete(np.arange(self.K), arm), "arm_removed", arm)
 
-    def _continued_in(self, other: "Run", hook: str, fields: dict[str, Any], *arguments: Any) -> "Run":
-        other.t, other.n = self.t, self.n
-        other.assign(fields)
-        other._call(hook, *arguments)
-        other._advance(single_steps.NO_OUTCOME)
+    def _continued(self, K: int, staying: np.ndarray, hook: str, *arguments: Any) -> "Run":
+        """A run on K arms, of which the first are those `staying`. Any other is as after `start`."""
+        other, position = self._blank(K), {float(arm): at for at, arm in enumerate(staying)}
+        other.floors[: len(staying)] = self.floors[staying]
+        for old, new in zip(self._plan.rules(), other._plan.rules(), strict=True):
+            layout, fields = new[1].layout, other._fields_of(*new[1:])
+            for name, values in self._fields_of(*old[1:]).items():
+                dimensions = ("K",) if name in layout.arrays else layout.shaped.get(name, ())
+                for axis in (axis for axis, size in enumerate(dimensions) if size == "K"):
+                    values = values.take(staying, axis)
+                shared = tuple(
+                    slice(min(sizes)) for sizes in zip(values.shape, fields[name].shape, strict=True)
+                )
+                fields[name][shared] = values[shared]
+            fields["last_arm"][...] = position.get(float(fields["last_arm"]), -1)
+            other._call(hook, *arguments, rule=new[1:])
+        other._memory[0, other._plan.loaded_rows()] = 0
+        span = K, self.T, self.t, self.n
+        if not other._learn(other._memory, other._request, *span, False, learner_steps.NO_OUTCOME, 0.0, 0.0):
+            raise self._unsound("")
         return other
 
     def require(self, hook: str, purpose: str) -> None:
-        if getattr(self.rule, hook) is getattr(Algorithm, hook):
+        for rule in rules_in(self.rule):
+            if getattr(rule, hook) is getattr(Algorithm, hook) and not (
+                hook == "arm_absent" and issubclass(rule, FullInformation)
+            ):
+                cause = f"{'its class' if rule is self.rule else rule.name} has no method `{hook}`"  # type: ignore[attr-defined]
+            elif hook == "arm_absent" and rule is not self.rule and not self._charges_absent:
+                cause = "a wrapper and its bases each need an `arm_absent` that is `@compiled`"
+            else:
+                continue
             raise InputError(
-                f"{self.rule.name} cannot {purpose}, since its class has no method `{hook}`. "
-                "docs/learner.md says how to write one."
+                f"{self.rule.name} cannot {purpose}, since {cause}. docs/learner.md says how to write one."
             )
 
-    def _call(self, hook: str, *arguments: Any) -> None:
-        """Run a plain Python method of the rule on its state, and keep what it leaves."""
-        fields = self.fields()
-        instance = configured(self.rule, fields | {"K": self.K, "T": self.T, "t": self.t})
+    def _call(self, hook: str, *arguments: Any, rule: Any = None) -> None:
+        """Run a plain Python method of the rule, or of a base, on its state, and keep what it leaves."""
+        placement, first = rule or (self._plan.placement, 0)
+        views = self._fields_of(placement, first)
+        fields = {name: view if view.ndim else view[()] for name, view in views.items()}
+        clock = {"K": self.K, "T": self.T, "t": int(fields.get("_own_clock", self.t))}
+        instance = configured(placement.layout.owner, fields | clock)
         getattr(instance, hook)(*arguments)
-        left = vars(instance)
-        self.assign({name: left[name] for name, value in fields.items() if left[name] is not value})
-
-    def _advance(self, how: int) -> None:
-        if not self._step(self._memory, self._row, self.T, self.t, self.n, how, 0.0, 0.0):
-            raise self._unsound("")
+        for name, value in fields.items():
+            if vars(instance)[name] is not value:
+                views[name][...] = vars(instance)[name]
 
     def _unsound(self, cause: str) -> InputError:
         return InputError(f"{self.rule.name} would give something other than a distribution.{cause}")
@@ -178,12 +246,8 @@ class Run:
 @functools.cache
 def _compiled(entry_point: Callable[..., Any], rule: type) -> Callable[..., Any]:
     """Compiled at once, so that no request waits for it. Handing over the GIL would cost more than a step."""
-    blocks, row = float64[:, :, ::1], float64[:, ::1]
-    signatures: dict[Any, tuple[Any, ...]] = {
-        single_steps.step: (blocks, row, *[int64] * 4, float64, float64),
-        single_steps.pick: (blocks, blocks, *[int64] * 3),
-        single_steps.resample: (blocks, blocks, *[int64] * 4),
-    }
-    built_in = rule.__module__.startswith(RULE_PACKAGES)
-    function = Kernel(kernel(entry_point, rule, 1).function, only_arithmetic=built_in, nogil=False)
-    return function.direct(signatures[entry_point])
+    common = (float64[:, :, ::1], float64[:, :, ::1], *[int64] * 4, boolean, int64)
+    last = (int64,) if entry_point is learner_steps.decide_step else (float64, float64)
+    built_in = all(each.__module__.startswith(RULE_PACKAGES) for each in rules_in(rule))
+    function = Kernel(compiled_step(entry_point, rule).function, only_arithmetic=built_in, nogil=False)
+    return function.direct(common + last)

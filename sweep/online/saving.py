@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from actors.algorithm import layout_of
 from actors.catalogue import Reference
+from actors.memory import layout_of
 from sweep.online.arms import ArmNames
 from sweep.online.decisions import COLUMNS, EXPIRED, OBSERVED, Totals
 from sweep.online.ledger import Ledger

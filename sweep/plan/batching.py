@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from actors.algorithm import height_of
 from actors.catalogue import Reference
-from actors.engine.batch import NARROW, Batch
+from actors.engine.batch import NARROW, Batch, may_share
 from actors.fingerprint import digest
+from actors.memory import Memory
 from actors.plain import Plain
 from sweep.plan import costs
 from sweep.plan.detail import Detail
@@ -57,7 +57,8 @@ class Runs:
         return f"{self.group_key(trace)}-{digest(self.identities().tobytes())}"
 
     def group_key(self, trace: bool) -> str:
-        return digest(self.losses.id, self.settings[0].cell.origin, trace, self.detail.key)
+        first = self.settings[0].cell
+        return digest(self.losses.id, first.origin, *first.base_origins, trace, self.detail.key)
 
     def batch(self, trace: bool, sketch: bool = False) -> Batch:
         first, opponent = int(self.table_seeds[0]), self.settings[0].cell.opponent
@@ -87,7 +88,8 @@ def split(runs: Runs, share: float, workers: int, trace: bool) -> Iterator[Runs]
     most = _most_runs(runs, trace)
     _, starts, counts = np.unique(runs.table_seeds, return_index=True, return_counts=True)
     worth = {count: costs.worth_sharing(runs.algorithm, runs.losses, count) for count in set(counts.tolist())}
-    shared = np.isin(counts, [count for count in worth if worth[count]])
+    may = may_share(runs.algorithm.load(), runs.losses.table(0))
+    shared = np.isin(counts, [count for count in worth if may and worth[count]])
     for start, count in zip(starts[shared].tolist(), counts[shared].tolist(), strict=True):
         size = _batch_size(runs, min(count, most), share, workers, shared=True)
         yield from (runs[n : min(n + size, start + count)] for n in range(start, start + count, size))
@@ -97,8 +99,12 @@ def split(runs: Runs, share: float, workers: int, trace: bool) -> Iterator[Runs]
 
 
 def _most_runs(runs: Runs, trace: bool) -> int:
-    losses, values = runs.losses, (setting.values for setting in runs.settings)
-    rows = height_of(runs.algorithm.load(), losses.K, values) + 3 * losses.delay + costs.source_rows(losses)
+    losses, values = runs.losses, [setting.values for setting in runs.settings]
+    rows = (
+        Memory(runs.algorithm.load(), values, losses.K, losses.T).height
+        + 3 * losses.delay
+        + costs.source_rows(losses)
+    )
     most = min(MAX_BATCH_RUNS, MAX_BATCH_BYTES // (8 * rows))
     return max(min(most, MAX_TRACED_ROUNDS // losses.T) if trace else most, NARROW)
 

@@ -11,6 +11,7 @@ from typing import Any
 from actors.fingerprint import digest
 from sweep.plan.families import FamilySection
 from sweep.plan.grid import Losses, Player
+from sweep.spec.bases import with_bases
 from sweep.spec.library import Library
 from sweep.spec.problems import about
 from sweep.spec.schema import SpecDocument
@@ -63,7 +64,8 @@ def _players(written: Any, library: Library) -> list[Player | None]:
     algorithm = library.find("algorithm", section["name"])
     axes = axes_of(algorithm.load(), section, ("name",))
     return [
-        Player(algorithm, dict(zip(axes, each, strict=True))) for each in itertools.product(*axes.values())
+        Player(*with_bases(algorithm, dict(zip(axes, each, strict=True)), library))
+        for each in itertools.product(*axes.values())
     ]
 
 

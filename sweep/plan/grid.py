@@ -13,6 +13,7 @@ from actors.family import Family
 from actors.fingerprint import digest
 from actors.losses.game import Game
 from actors.parameter import Value
+from actors.wrappers import references_in
 from sweep.plan.detail import Detail
 from sweep.spec.settings import PathLengths, Written, identity, lengths_used, setting_of, table_variables
 
@@ -28,9 +29,15 @@ class Player:
     def origin(self) -> Origin:
         return f"algorithm {self.algorithm.name}", self.algorithm.version
 
+    @functools.cached_property
+    def base_origins(self) -> tuple[Origin, ...]:
+        """Of a wrapper's bases, at any depth."""
+        return tuple(dict.fromkeys((base.what, base.version) for base in references_in(self.algorithm)[1:]))
+
     @property
     def identity(self) -> tuple[str, ...]:
-        return *self.origin, identity(self.algorithm.load(), self.written)
+        bases = (text for origin in self.base_origins for text in origin)
+        return *self.origin, identity(self.algorithm.load(), self.written), *bases
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +149,9 @@ class Cell(Player):
 
     @functools.cached_property
     def origins(self) -> tuple[Origin, ...]:
-        opponent = self.losses.opponent.origin if self.losses.opponent else None
-        return self.origin, self.losses.origin, *filter(None, [opponent, self.losses.matrix_file])
+        opponent = self.losses.opponent
+        others = [*self.base_origins, *((opponent.origin, *opponent.base_origins) if opponent else ())]
+        return self.origin, self.losses.origin, *filter(None, [*others, self.losses.matrix_file])
 
     @functools.cached_property
     def id(self) -> str:
@@ -171,7 +179,8 @@ class Cell(Player):
     @property
     def references(self) -> list[Reference]:
         opponent = self.opponent.algorithm if self.opponent else None
-        return [found for found in (self.algorithm, self.losses.family, opponent) if found]
+        named = filter(None, [self.algorithm, self.losses.family, opponent])
+        return [found for each in named for found in references_in(each)]
 
     @functools.cached_property
     def needs_profile(self) -> bool:

@@ -10,6 +10,7 @@ from actors.algorithm import FullInformation
 from actors.catalogue import Reference
 from actors.engine.job import describe
 from actors.losses.game import Game
+from actors.memory import charges_absent
 from actors.plain import Plain
 from sweep.messages.errors import InputError
 from sweep.plan.families import FamilySection
@@ -17,6 +18,7 @@ from sweep.plan.files import FileSection
 from sweep.plan.games import GameSection
 from sweep.plan.grid import Cell, Losses
 from sweep.plan.limits import Limits
+from sweep.spec.bases import with_bases
 from sweep.spec.library import Library
 from sweep.spec.metrics import Metric, refuse_unknown_metric
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
@@ -56,13 +58,13 @@ class AlgorithmSection:
     def __init__(self, section: Mapping[str, Any], library: Library) -> None:
         with about("name"):
             self.algorithm = library.find("algorithm", _required(section, "name"))
-        owner = self.algorithm.load()
+        owner, self.library = self.algorithm.load(), library
         self.axes = axes_of(owner, section, ("name", *spec_keys(owner, "label")))
         self.label = label_of(section, owner)
 
     def at(self, written: dict[str, Any], losses: Losses) -> tuple[Cell, list[str]]:
         """The cell of one setting on these losses, and its warnings. Raises ValueError if it cannot play."""
-        cell = Cell(self.algorithm, written, losses, self.label)
+        cell = Cell(*with_bases(self.algorithm, written, self.library), losses, self.label)
         warnings = _check(cell)
         _refuse_misfits(cell)
         return cell, warnings
@@ -133,6 +135,11 @@ def _refuse_misfits(cell: Cell) -> None:
         raise ValueError(
             f"{cell.algorithm.name} needs every arm's loss, and {losses.name} is a log, with only the chosen "
             "arm's. Give it a spec of its own."
+        )
+    if losses.table(0).withholds and not charges_absent(cell.algorithm.load()):
+        raise ValueError(
+            f"{losses.name} makes arms absent, and {cell.algorithm.name} cannot learn around that. It needs "
+            "a method `arm_absent` that is marked `@compiled`, and so does each of its bases."
         )
     if opponent and issubclass(opponent.algorithm.load(), Plain):
         raise ValueError(

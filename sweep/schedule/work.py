@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from actors.catalogue import Reference
 from actors.engine.batch import NARROW, WIDE, BatchResult
 from actors.engine.job import Job, Paused, describe
 from actors.engine.profile import Profile, Profiling
@@ -64,11 +65,11 @@ class Work:
         self.inventory, self.writer, self.warnings = inventory, writer, warnings
         self.seeds, self.trace = as_array(plan.spec.seeds), plan.spec.trace
         counts = {cell: count for cell, count in inventory.counts().items() if count}
-        self.groups: dict[Losses, dict[tuple[str, Detail], list[Cell]]] = defaultdict(
+        self.groups: dict[Losses, dict[tuple[Reference, Detail], list[Cell]]] = defaultdict(
             lambda: defaultdict(list)
         )
         for cell in counts:
-            self.groups[cell.losses][cell.algorithm.name, inventory.detail(cell)].append(cell)
+            self.groups[cell.losses][cell.algorithm, inventory.detail(cell)].append(cell)
         self.waiting: dict[Losses, Waiting] = {}
         self.unsketched = {each for each in self.groups if not (each.is_replayed or writer.has_sketch(each))}
         self.seconds = costs.total_seconds(counts)

@@ -20,7 +20,8 @@ def about(key: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise KeyProblem(error, key) from None
+        inner = getattr(error, "place", ())  # as of a base's own key, within its wrapper's
+        raise KeyProblem(error, *dict.fromkeys([key, *inner])) from None
 
 
 def refuse_unknown(written: Mapping[str, Any], known: Sequence[str]) -> None:

@@ -3,10 +3,12 @@
 import functools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from actors.algorithm import Base
+from actors.memory import bases_of
 from actors.parameter import Parameter, Value, configured, declared_parameters
 from sweep.messages.errors import suggest
 from sweep.spec.axes import axis, lists_axis
@@ -42,7 +44,9 @@ def axes_of(owner: type, section: Mapping[str, Any], other_keys: tuple[str, ...]
     for key in section:
         if key not in other_keys:
             with about(key):
-                if key in parameters and parameters[key].depth:
+                if isinstance(parameter := parameters.get(key), Base):
+                    axes[key] = _bases_axis(parameter, section[key])
+                elif parameter and parameter.depth:
                     axes[key] = lists_axis(section[key], parameters[key].depth)
                 else:
                     axes[key] = axis(section[key], whole=key in parameters and parameters[key].whole)
@@ -52,6 +56,20 @@ def axes_of(owner: type, section: Mapping[str, Any], other_keys: tuple[str, ...]
         if both := [key for key in presets[preset] if key in axes]:
             raise KeyProblem(f"the preset already sets {both[0]}. Give one or the other.", both[0])
     return axes
+
+
+def _bases_axis(parameter: Base, written: Any) -> list[Value]:
+    """A list is one value if the parameter takes several bases. One more level of brackets makes an axis."""
+    listed = isinstance(written, list | tuple) and len(written) > 0
+    is_axis = listed and (not parameter.several or all(isinstance(each, list | tuple) for each in written))
+    return [parameter.sections(each) for each in (written if is_axis else [written])]
+
+
+def bases_in(owner: type, written: Written) -> Iterator[tuple[str, type, Written]]:
+    """For each of a wrapper's bases: the parameter that names it, its class, and its own setting."""
+    for key, classes in bases_of(owner).items():
+        for base, section in zip(classes, with_defaults(owner, written)[key], strict=True):
+            yield key, base, section
 
 
 def spec_keys(owner: type, *keys: str) -> tuple[str, ...]:
@@ -79,6 +97,12 @@ def resolve(owner: type, written: Written, variables: Mapping[str, float]) -> di
     known, values = dict(variables), {}
     for name, value in with_defaults(owner, written).items():
         with about(name):
+            if name in bases_of(owner):
+                sections = (each[1:] for each in bases_in(owner, written) if each[0] == name)
+                values[name] = tuple(
+                    {"name": its["name"], **resolve(base, its, variables)} for base, its in sections
+                )
+                continue
             values[name] = resolved = _value(parameters_of(owner)[name], value, known)
         if not isinstance(resolved, str):
             known[name] = resolved
@@ -88,7 +112,7 @@ def resolve(owner: type, written: Written, variables: Mapping[str, float]) -> di
 def _value(parameter: Parameter, written: Value, known: Mapping[str, float]) -> Value:
     if written in parameter.words:
         return written
-    if isinstance(written, tuple):
+    if isinstance(written, list | tuple):
         inner = replace(parameter, depth=parameter.depth - 1, words=())
         return tuple(_value(inner, each, known) for each in written)
     if parameter.depth:
@@ -125,6 +149,8 @@ def lengths_used(algorithm: type, written: Written) -> dict[str, frozenset[str]]
     used = {
         name: names_in(text) & hindsight for name, text in texts.items() if text not in parameters[name].words
     }
+    for key, base, section in bases_in(algorithm, written):
+        used[key] = used.get(key, frozenset()).union(*lengths_used(base, section).values())
     return {name: names for name, names in used.items() if names}
 
 
@@ -132,10 +158,14 @@ def identity(owner: type, written: Written) -> str:
     """The same text for the same setting, whatever the key order and with or without the defaults."""
 
     def plain(value: Value) -> Any:
-        if isinstance(value, tuple):
+        if isinstance(value, list | tuple):
             return list(map(plain, value))
         return "".join(value.split()) if isinstance(value, str) else float(value)
 
-    return json.dumps(
-        {key: plain(value) for key, value in with_defaults(owner, written).items()}, sort_keys=True
-    )
+    values = {
+        key: [] if key in bases_of(owner) else plain(value)
+        for key, value in with_defaults(owner, written).items()
+    }
+    for key, base, section in bases_in(owner, written):
+        values[key].append([section["name"], identity(base, section)])
+    return json.dumps(values, sort_keys=True)

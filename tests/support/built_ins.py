@@ -14,9 +14,9 @@ FAMILIES = [found.name for found in Library().all("family") if not issubclass(fo
 ADVERSARIES = [found.name for found in Library().all("family") if found.name not in FAMILIES]
 
 
-def table_of(family, K, T, table_seed=0, **params):
+def table_of(family, K, T, table_seed=0, plugins=(), **params):
     """A family's whole table, T by K."""
-    found = Library().find("family", family)
+    found = Library(plugins).find("family", family)
     values = resolve(found.load(), params, {"K": K, "T": T})
     return open_source(Profiling(TableSpec(K, T, T, found, values, table_seed)), shards=None).rows(0, T)
 

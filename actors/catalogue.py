@@ -60,9 +60,15 @@ class Reference:
         """Changes when its numbers may."""
         return self.stored_version or self.fingerprint(portable_unparse)
 
-    def fingerprint(self, unparse: Unparse) -> str:
-        inputs = digest(*self.plugin.inputs) if self.plugin and self.plugin.inputs else ""
-        return fingerprint(self.what, self.load(), unparse, inputs)
+    @property
+    def is_seeded_policy(self) -> bool:
+        return issubclass(self.load(), plain.Plain) and self.load().takes_seed()
+
+    def fingerprint(self, unparse: Unparse, one_seed_for_all_tables: bool = False) -> str:
+        """The arguments allow for what version 0.1.0 did otherwise."""
+        inputs: list[object] = [*self.plugin.inputs] if self.plugin else []
+        inputs += ["a seed for each run"] * (self.is_seeded_policy and not one_seed_for_all_tables)
+        return fingerprint(self.what, self.load(), unparse, digest(*inputs) if inputs else "")
 
 
 _executed: dict[Plugin, tuple[ModuleType, list[type]]] = {}

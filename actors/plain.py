@@ -9,9 +9,11 @@ import numpy as np
 
 from actors.algorithm import Algorithm, Parameter
 from actors.lanes import Arms, Lanes
+from actors.lanes.random import RUNS, stream_keys
 from actors.parameter import Value
 
 GIVEN = ("K", "T", "seed")
+NEVER_CALLED = ("phase_ends", "stops", "recommend", "bound", "in_theorem")  # of a compiled rule's methods
 
 
 class Plain(Algorithm):
@@ -24,6 +26,17 @@ class Plain(Algorithm):
     def probability(self, i: int) -> Lanes:
         return self._p[i]
 
+    def warnings(self) -> list[str]:
+        return [
+            f"the sweep never calls a plain policy's {name}(). For that, make it a subclass of Algorithm"
+            for name in NEVER_CALLED
+            if callable(getattr(self.policy, name, None))
+        ]
+
+    @classmethod
+    def takes_seed(cls) -> bool:
+        return "seed" in inspect.signature(cls.policy).parameters
+
     @classmethod
     def new_policy(cls, K: int, T: int, seed: int, values: Mapping[str, Value]) -> Any:
         arguments = inspect.signature(cls.policy).parameters
@@ -32,6 +45,15 @@ class Plain(Algorithm):
             whole = not isinstance(value, str) and value == int(value)
             keywords[name] = int(value) if whole and isinstance(arguments[name].default, int) else value
         return cls.policy(**{name: value for name, value in keywords.items() if name in arguments})
+
+
+def policy_seeds(table_seeds: np.ndarray, seeds: np.ndarray) -> list[int]:
+    """The `seed` of each run's policy: the run's own on table 0, and elsewhere 31 bits of a hash of both.
+
+    Runs on different tables count as independent, so they must not share a policy's random numbers.
+    """
+    hashed = stream_keys(RUNS, table_seeds, seeds).view(np.int64) % 2**31
+    return np.where(table_seeds == 0, seeds, hashed).tolist()
 
 
 def is_policy(candidate: type) -> bool:

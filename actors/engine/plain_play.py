@@ -1,6 +1,7 @@
 """Plays plain Python policies: they give each round's probabilities, and the loop draws and counts."""
 
 import pickle
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from actors.engine.batch import Batch
 from actors.engine.simulate import Simulation
 from actors.engine.source import Source
 from actors.engine.table import State
-from actors.plain import probabilities_of
+from actors.plain import policy_seeds, probabilities_of
 
 
 class PlainSimulation(Simulation):
@@ -18,7 +19,7 @@ class PlainSimulation(Simulation):
         if state:
             self.policies = pickle.loads(state["policies"].tobytes())
         else:
-            runs = zip(batch.seeds.tolist(), batch.setting, strict=True)
+            runs = zip(policy_seeds(batch.seeds_of_tables, batch.seeds), batch.setting, strict=True)
             self.policies = [self.algorithm.new_policy(self.K, self.T, s, batch.settings[n]) for s, n in runs]
 
     def _play(self, shard: np.ndarray, t: int, rounds: int) -> None:
@@ -39,6 +40,14 @@ class PlainSimulation(Simulation):
                 f"`record` needs an attribute {name!r} that is a number or numbers: {error}"
             ) from None
         return values if values.ndim < 3 else values.reshape(self.count, -1)
+
+    def _phases(self, rounds: np.ndarray, memory: np.ndarray) -> State:
+        """A run has one phase. A column that is no parameter shows the policy's number of that name."""
+        phases = super()._phases(rounds, memory)
+        for name in {"eta", "threshold", "estimate"} - {*self.singles}:
+            found = (getattr(policy, name, None) for policy in self.policies)
+            phases[name] = np.array([each if isinstance(each, Real) else np.nan for each in found], float)
+        return phases
 
     def state(self) -> State | None:
         try:

@@ -5,6 +5,7 @@ import contextlib
 from dataclasses import replace
 
 from actors.catalogue import Reference
+from actors.fingerprint import portable_unparse
 from sweep.plan.grid import Losses
 from sweep.plan.planner import Plan
 from sweep.store.folder import Folder
@@ -27,18 +28,33 @@ def migrate(folder: Folder) -> None:
 def with_stored_versions(plan: Plan, folder: Folder) -> Plan:
     """The plan, with each plug-in under the digest by which the folder already knows the same code.
 
-    Version 0.1.0 spelt a plug-in's f-strings as its Python chose.
+    Version 0.1.0 spelt a plug-in's f-strings as its Python chose. It also gave a plain policy the same seed
+    on every table, which is right only on table 0: such runs stay while there is no other table.
     """
-    native = {found: found.fingerprint(ast.unparse) for found in plan.plugins}
-    if all(found.version == version for found, version in native.items()):
+    earlier = {
+        found: {
+            found.fingerprint(each, one_seed_for_all_tables=True) for each in (ast.unparse, portable_unparse)
+        }
+        for found in plan.plugins
+    }
+    if all(versions == {found.version} for found, versions in earlier.items()):
         return plan
     stored: set[str] = set()
+    beyond_table_0: set[str] = set()
     for name in part_names(folder):
         with contextlib.suppress(DamagedError):  # the inventory reports it
-            stored.update(open_part(folder, name).origins.values())
+            part = open_part(folder, name)
+            stored.update(versions := set(part.origins.values()))
+            if any(versions & old for old in earlier.values()):
+                beyond_table_0 |= versions if part.read("runs", ["table_seed"])["table_seed"].max() else set()
+    for cell in plan.cells:
+        if cell.losses.table_seeds[-1]:
+            beyond_table_0 |= earlier.get(cell.algorithm, set())
 
     def known(found: Reference) -> Reference:
-        return replace(found, stored_version=native[found]) if native.get(found) in stored else found
+        usable = (earlier.get(found, set()) & stored) - {found.version}
+        usable -= beyond_table_0 if usable and found.is_seeded_policy else set()
+        return replace(found, stored_version=min(usable)) if usable else found
 
     def table(losses: Losses) -> Losses:
         other = losses.opponent and replace(losses.opponent, algorithm=known(losses.opponent.algorithm))

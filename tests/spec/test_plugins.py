@@ -186,3 +186,14 @@ def test_a_damaged_or_unwritable_cache_costs_only_time(tmp_path):
         path.write_bytes(path.read_bytes()[:100])
     assert compiled and regret(tmp_path / "cache") == first
     assert regret(tmp_path / "s.yaml" / "cache") == first
+
+
+def test_each_run_of_a_plain_policy_has_a_seed_of_its_own_and_shows_its_eta(tmp_path, capsys):
+    source = GREEDY.replace("K: int,", "K: int, seed: int,").replace(
+        "    def probabilities",
+        "        self.eta = seed\n\n    def phase_ends(self): ...\n\n    def probabilities",
+    )
+    runs = run_here(spec_with(tmp_path, source, "epsilon_greedy", tables=9, seeds=3), tmp_path / "out").runs
+    assert runs["eta"].n_unique() == 27 and runs["eta"].max() < 2**31
+    assert runs.filter(table_seed=0)["eta"].to_list() == [0, 1, 2]
+    assert "never calls a plain policy's phase_ends()" in capsys.readouterr().err

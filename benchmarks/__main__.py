@@ -19,6 +19,7 @@ PARTS = {
     "ingest": ("ingest", {}),
     "logs": ("logs", {}),
     "advice": ("advice", {}),
+    "search": ("search", {}),
     "self-tuning": ("self_tuning", {}),
 }
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sweep.online.making import learner, load_learner
     from sweep.results import Results, load
     from sweep.running import run
+    from sweep.searching.driver import search
     from sweep.service.client import connect
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "load",
     "load_learner",
     "run",
+    "search",
 ]
 
 # Imported on first use: a learner in service needs no Ray, and reading results needs no Numba.
@@ -49,6 +51,7 @@ _HOMES = {
     "load": "results",
     "load_learner": "online.making",
     "run": "running",
+    "search": "searching.driver",
 }
 
 

@@ -34,6 +34,7 @@ def _before_any_command(
 
 
 app.command()(sweeps.run)
+app.command()(sweeps.search)
 app.command()(exports.advise)
 app.command()(serving.serve)
 app.command("inspect")(exports.inspect_table)

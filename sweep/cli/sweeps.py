@@ -2,8 +2,10 @@
 
 import shlex
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -26,44 +28,78 @@ from sweep.messages.labels import counted
 from sweep.messages.notices import notice
 from sweep.plan.limits import Limits
 
+if TYPE_CHECKING:
+    from sweep.results import Results
+
+Out = Annotated[str | None, Option(metavar="DIR", help="Local or s3://. Else results/NAME")]
+WithReport = Annotated[bool, Option("--report", help="Then write the report")]
+DryRun = Annotated[bool, Option("--dry-run", help="Check the spec and estimate its cost")]
+MaxRuns = Annotated[float, Option(help="Refuse a larger grid")]
+MaxCoreHours = Annotated[float, Option(help="Refuse a longer sweep")]
+
 
 @with_table_options
 def run(
     spec: Annotated[
         list[str], Argument(metavar="SPEC|FILE...", help="A .toml or .yaml spec, a table, or a log's files")
     ],
-    out: Annotated[str | None, Option(metavar="DIR", help="Local or s3://. Else results/NAME")] = None,
+    out: Out = None,
     workers: Workers = None,
     address: Address = None,
     overrides: Overrides = None,
     metric: MetricName = None,
-    with_report: Annotated[bool, Option("--report", help="Then write the report")] = False,
+    with_report: WithReport = False,
     track: Track = "cell",
     tracking_uri: TrackingUri = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Check the spec and estimate its cost")] = False,
-    max_runs: Annotated[float, Option(help="Refuse a larger grid")] = Limits.max_runs,
-    max_core_hours: Annotated[float, Option(help="Refuse a longer sweep")] = Limits.max_core_hours,
+    dry_run: DryRun = False,
+    max_runs: MaxRuns = Limits.max_runs,
+    max_core_hours: MaxCoreHours = Limits.max_core_hours,
     **options: Any,
 ) -> None:
     """Run a spec, or compare the algorithms on a table. Only missing runs are computed."""
     from sweep import running
+
+    start = partial(
+        running.run, spec, out, workers=workers, address=address, set=overrides or (), metric=metric
+    )
+    start = partial(
+        start, dry_run=dry_run, max_runs=max_runs, max_core_hours=max_core_hours, **given(options)
+    )
+    _play_and_print(start, track, tracking_uri, with_report)
+
+
+def search(
+    spec: Annotated[str, Argument(help="A .toml or .yaml spec with ranges: eta = { between = [0.01, 1] }")],
+    trials: Annotated[int, Option(help="The points that each search tries. More go on from fewer")] = 100,
+    out: Out = None,
+    workers: Workers = None,
+    address: Address = None,
+    overrides: Overrides = None,
+    metric: MetricName = None,
+    with_report: WithReport = False,
+    track: Track = "cell",
+    tracking_uri: TrackingUri = None,
+    dry_run: DryRun = False,
+    max_runs: MaxRuns = Limits.max_runs,
+    max_core_hours: MaxCoreHours = Limits.max_core_hours,
+) -> None:
+    """Seek an algorithm's best setting, a family's worst case, or the best against the worst."""
+    from sweep.searching import driver
+
+    start = partial(driver.search, spec, out, trials=trials, workers=workers, address=address, metric=metric)
+    start = partial(
+        start, set=overrides or (), dry_run=dry_run, max_runs=max_runs, max_core_hours=max_core_hours
+    )
+    _play_and_print(start, track, tracking_uri, with_report)
+
+
+def _play_and_print(
+    start: Callable[..., "Results | None"], track: str, tracking_uri: str | None, with_report: bool
+) -> None:
     from sweep.tracking.background import mlflow_last
 
     with resumable(), mlflow_last():
-        results = running.run(
-            spec,
-            out,
-            workers=workers,
-            address=address,
-            set=overrides or (),
-            metric=metric,
-            track=track,
-            tracking_uri=tracking_uri,
-            dry_run=dry_run,
-            max_runs=max_runs,
-            max_core_hours=max_core_hours,
-            **given(options),
-        )
+        results = start(track=track, tracking_uri=tracking_uri)
         if results is None:
             return
         from sweep.cli.summaries import print_table

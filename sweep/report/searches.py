@@ -56,7 +56,11 @@ def _gallery(name: str, search: SearchRecord, winner: Row) -> Gallery:
 def _about(search: SearchRecord, side: str) -> str:
     if search["goal"] != "best_against_worst":
         return "Trials"
-    return "Each setting's worst case," if side == "algorithm" else "The cases tried against the winner,"
+    return (
+        "The worst case found for each setting,"
+        if side == "algorithm"
+        else "The cases tried against the winner,"
+    )
 
 
 def _played(search: SearchRecord, side: str | None) -> list[Row]:
@@ -81,7 +85,9 @@ def _so_far(search: SearchRecord, side: str, winner: Row, axes: Axes) -> Legend:
     better = max if search["maximize"] != (side == "losses") else min
     if record := list(itertools.accumulate((trial["score"] for trial in complete), better)):
         steps = [*(trial["trial"] for trial in complete), last], [*record, record[-1]]
-        legend["the record among those"] = axes.step(*steps, where="post", color="black", linewidth=0.8)[0]
+        legend["the record of those with all their runs"] = axes.step(
+            *steps, where="post", color="black", linewidth=0.8
+        )[0]
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.set_xlabel("trial")
     return legend | _winner(axes, last * 1.04 + 1, winner)

@@ -1,7 +1,7 @@
 """Packs the runs of one algorithm on one table's draws into batches that fill lanes and keep workers busy."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -64,7 +64,7 @@ class Runs:
         first, opponent = int(self.table_seeds[0]), self.settings[0].cell.opponent
         return Batch(
             self.algorithm,
-            self.losses.table(first),
+            replace(self.losses.table(first), checkpoints=self.detail.checkpoints),
             tuple(setting.values for setting in self.settings),
             self.setting,
             self.seeds,
@@ -75,6 +75,8 @@ class Runs:
             sketch=sketch,
             opponent=opponent.algorithm if opponent else None,
             opponent_settings=tuple(setting.opponent_values for setting in self.settings if opponent),
+            record=self.detail.record,
+            lean=self.detail.lean,
         )
 
 
@@ -105,6 +107,8 @@ def _most_runs(runs: Runs, trace: bool) -> int:
         + 3 * losses.delay
         + costs.source_rows(losses)
     )
+    if runs.detail.checkpoints or runs.detail.record:
+        rows += runs.detail.rows(losses.K, losses.T)
     most = min(MAX_BATCH_RUNS, MAX_BATCH_BYTES // (8 * rows))
     return max(min(most, MAX_TRACED_ROUNDS // losses.T) if trace else most, NARROW)
 

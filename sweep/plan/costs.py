@@ -11,7 +11,8 @@ from sweep.plan.grid import Cell, Losses
 JOB_SECONDS = 3e-3
 RUN_SECONDS = 1e-5
 READING_SECONDS = {"rounds": 8e-9, "decisions": 3e-8, "counts": 5e-8}
-BYTES_PER_RUN, BYTES_PER_TRACED_ROUND = 1200, 14
+BYTES_PER_RUN, BYTES_PER_TRACED_ROUND = 100, 14
+BYTES_PER_CHECKPOINT, BYTES_PER_RECORD = 24, 6
 FEW_RUNS = NARROW // 2  # up to this many on each stored table, a block's lanes are better spent on several
 
 
@@ -79,7 +80,10 @@ def total_seconds(runs: Mapping[Cell, int]) -> float:
 
 
 def disk_bytes(runs: Mapping[Cell, int], trace: bool) -> int:
-    return sum(
-        count * (BYTES_PER_RUN + 2 * cell.losses.K + trace * BYTES_PER_TRACED_ROUND * cell.losses.T)
-        for cell, count in runs.items()
-    )
+    def of_a_run(cell: Cell) -> int:
+        K, T = cell.losses.K, cell.losses.T
+        checkpoints = len(cell.detail.rounds(T))
+        kept = BYTES_PER_CHECKPOINT * checkpoints + BYTES_PER_RECORD * (cell.detail.rows(K, T) - checkpoints)
+        return BYTES_PER_RUN + 2 * K + kept + trace * BYTES_PER_TRACED_ROUND * T
+
+    return sum(count * of_a_run(cell) for cell, count in runs.items())

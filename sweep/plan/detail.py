@@ -32,6 +32,10 @@ class Detail:
 
         return self.checkpoints or tuple(checkpoints(T).tolist())
 
+    def rows(self, K: int, T: int) -> int:
+        """How many rows of curves and records a run has, if each field has a number for each arm."""
+        return (len(self.checkpoints) or min(DEFAULT_CHECKPOINTS, T)) * (1 + K * len(self.record))
+
     def lacks(self, asked: "Detail", T: int) -> list[str]:
         """What is asked for and not kept here, in words."""
         wanting = {

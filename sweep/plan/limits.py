@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 RUNS_PER_CELL = 100  # a cell weighs about as much on the driver as this many runs
 TRACED_ROUNDS_PER_RUN = 10
+ROWS_PER_RUN = 100  # of curves and records
 MAX_TRACED_T = 10**6
 MAX_SHARD_CELLS = 2**27
 
@@ -47,6 +48,12 @@ class Limits:
             raise InputError(
                 f"{place}: trace: this would keep {rounds:,} rounds, and the limit is {limit:,.0f}. "
                 "Trace fewer runs, or raise --max-runs."
+            )
+        rows = sum(cell.detail.rows(cell.losses.K, cell.losses.T) * count for cell, count in runs.items())
+        if rows > (limit := max(ROWS_PER_RUN * self.max_runs, Limits.max_runs)):
+            raise InputError(
+                f"{place}: the curves and records could have {rows:,} rows, and the limit is {limit:,.0f}. "
+                "Keep fewer checkpoints or fields, or raise --max-runs."
             )
         for losses in (cell.losses for cell in cells if spec.shard_rows):
             if min(spec.shard_rows or 0, losses.T) * losses.K > MAX_SHARD_CELLS:

@@ -1,5 +1,6 @@
 """From a spec to its cells, with everything checked that can be known before a run."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,16 +14,18 @@ from actors.losses.game import Game
 from actors.memory import charges_absent
 from actors.plain import Plain
 from sweep.messages.errors import InputError
+from sweep.plan.detail import Detail, union
 from sweep.plan.families import FamilySection
 from sweep.plan.files import FileSection
 from sweep.plan.games import GameSection
 from sweep.plan.grid import Cell, Losses
 from sweep.plan.limits import Limits
+from sweep.plan.measurable import check_metric, default_metric, fields_to_record
 from sweep.spec.bases import with_bases
 from sweep.spec.library import Library
-from sweep.spec.metrics import Metric, refuse_unknown_metric
+from sweep.spec.metrics import Metric
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
-from sweep.spec.schema import Spec, SpecDocument
+from sweep.spec.schema import Checkpoints, Spec, SpecDocument
 from sweep.spec.settings import PathLengths, axes_of, label_of, lengths_used, spec_keys
 
 Axes = Mapping[str, Sequence[Any]]
@@ -39,9 +42,9 @@ class Plan:
     def spec(self) -> Spec:
         return self.document.spec
 
-    @property
+    @functools.cached_property
     def metric(self) -> Metric:
-        return self.spec.metric or Metric()
+        return self.spec.metric or default_metric(self.cells)
 
     @property
     def plugins(self) -> set[Reference]:
@@ -55,19 +58,30 @@ class Plan:
 class AlgorithmSection:
     """A section of `algorithms`."""
 
-    def __init__(self, section: Mapping[str, Any], library: Library) -> None:
+    def __init__(self, section: Mapping[str, Any], library: Library, spec: Spec) -> None:
         with about("name"):
             self.algorithm = library.find("algorithm", _required(section, "name"))
         owner, self.library = self.algorithm.load(), library
-        self.axes = axes_of(owner, section, ("name", *spec_keys(owner, "label")))
-        self.label = label_of(section, owner)
+        own_keys = spec_keys(owner, "label", "record")
+        self.axes = axes_of(owner, section, ("name", *own_keys))
+        self.spec, self.label = spec, label_of(section, owner)
+        with about("record"):
+            self.record = fields_to_record(owner, section.get("record", ()) if "record" in own_keys else ())
 
     def at(self, written: dict[str, Any], losses: Losses) -> tuple[Cell, list[str]]:
         """The cell of one setting on these losses, and its warnings. Raises ValueError if it cannot play."""
-        cell = Cell(*with_bases(self.algorithm, written, self.library), losses, self.label)
+        cell = Cell(
+            *with_bases(self.algorithm, written, self.library), losses, self.label, self._detail(losses)
+        )
         warnings = _check(cell)
         _refuse_misfits(cell)
         return cell, warnings
+
+    def _detail(self, losses: Losses) -> Detail:
+        """A replay has no unplayed arms' losses to leave out, and its curves follow the log's own rows."""
+        asked, is_log = self.spec.checkpoints, losses.is_replayed
+        rounds = asked.within(losses.T) if asked and (self.record or not is_log) else ()
+        return Detail(rounds, self.record, self.spec.lean and not is_log)
 
 
 def read_sections(document: SpecDocument) -> tuple[list[AlgorithmSection], list[FileSection | FamilySection]]:
@@ -75,7 +89,7 @@ def read_sections(document: SpecDocument) -> tuple[list[AlgorithmSection], list[
     library, algorithms, sections = Library(document.plugins), [], []
     for position, section in enumerate(document.spec.algorithms):
         with document.at("algorithms", position):
-            algorithms.append(AlgorithmSection(section, library))
+            algorithms.append(AlgorithmSection(section, library, document.spec))
     for position, section in enumerate(document.spec.losses):
         with document.at("losses", position):
             sections.append(_section(document, section, library))
@@ -100,7 +114,8 @@ def make_plan(document: SpecDocument, limits: Limits) -> Plan:
             for written in grid_points(algorithm.axes):
                 cell, texts = algorithm.at(written, table)
                 warnings += [(cell, text) for text in texts]
-                cells.setdefault(cell.id, cell)
+                if (first := cells.setdefault(cell.id, cell)).detail != cell.detail:
+                    cells[cell.id] = replace(first, detail=union([first.detail, cell.detail], table.T))
     notices = [notice for section in sections for notice in section.notices]
     return checked_plan(Plan(document, list(cells.values()), list(dict.fromkeys(notices)), warnings), limits)
 
@@ -108,8 +123,13 @@ def make_plan(document: SpecDocument, limits: Limits) -> Plan:
 def checked_plan(plan: Plan, limits: Limits) -> Plan:
     """Raises InputError if the cells are too much work, or cannot give the metric."""
     limits.check_work(plan.document.label, plan.cells, plan.spec)
-    with plan.document.at("metric"):
-        refuse_unknown_metric(plan.metric)
+    if plan.spec.metric:
+        with plan.document.at("metric"):
+            check_metric(plan.metric, plan.cells)
+    longest = max(cell.losses.T for cell in plan.cells)
+    if beyond := [t for t in (plan.spec.checkpoints or Checkpoints()).listed if t > longest]:
+        with plan.document.at("checkpoints"):
+            raise ValueError(f"round {beyond[0]:,} is beyond the largest T, {longest:,}. Leave it out.")
     return plan
 
 
@@ -152,6 +172,12 @@ def _refuse_misfits(cell: Cell) -> None:
                 f"{player.algorithm.name}'s {name} uses {min(used)}, which cannot be known beforehand: "
                 f'{losses.name} reacts to the play. Give {name} as a number or in K and T, such as "1/162".'
             )
+    if cell.detail.lean and cell.needs_profile:
+        name, used = next(iter(lengths_used(cell.algorithm.load(), cell.written).items()))
+        raise ValueError(
+            f"{cell.algorithm.name}'s {name} uses {min(used)}, which needs every arm's loss in every round. "
+            f"Drop `lean`, or give {name} as a number or in K and T."
+        )
     if losses.opponent:
         try:
             cell.setting()

@@ -49,6 +49,8 @@ def _answers(setting: Setting, method: str, lengths: np.ndarray) -> list[Any]:
     try:
         return [ask()]
     except AttributeError:
+        if setting.cell.detail.lean and np.isnan(lengths).all():
+            return [[] if method == "warnings" else np.nan]
         answers = []
         for row in lengths.tolist():
             vars(rule).update(table_variables(K, T, PathLengths(*row)), **setting.values)

@@ -1,10 +1,12 @@
 """A summary as a table for a paper: a row per setting, a column per problem, and the best in bold."""
 
 import json
+import math
 import re
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import polars as pl
 
@@ -13,11 +15,11 @@ from sweep.analysis.searches import search_notes
 from sweep.analysis.summary import RATE, summarise
 from sweep.messages.labels import algorithm_label, counted, label, printable, sizes_of
 from sweep.report.tables import by_outcome, notes_on, shown_runs
-from sweep.report.wording import Row, estimate, marks_of, number, score
+from sweep.report.wording import Row, is_centred, marks_of
 from sweep.spec.metrics import Metric
 from sweep.store.reader import ResultsReader, differing
 
-LINE_LETTERS, HEADING_LETTERS, GAP_LETTERS = 72, 16, 3  # a line is about the article class's width
+LINE_LETTERS, HEADING_LETTERS, GAP_LETTERS = 66, 16, 3  # a line is about the article class's width
 SPREADS = {
     "interval": "with its 95% interval",
     "sd": "± the standard deviation of single runs",
@@ -75,18 +77,15 @@ def latex_table(results: ResultsReader, metric: Metric, spread: str = "interval"
     for cell in cells.to_dicts():
         marks.setdefault(algorithm_label(cell), {}).update(dict.fromkeys(marks_of(cell, plugins=True)))
     names = {
-        name: " ".join([name, *(mark for mark in found if mark != "¶")]) for name, found in marks.items()
+        name: " ".join([_with_symbols(name), *(mark for mark in found if mark != "¶")])
+        for name, found in marks.items()
     }
-    columns = [
-        (heading, {algorithm_label(cell): (_entry(cell, spread), _emphasis(cell, table)) for cell in table})
-        for heading, table in zip(headings, tables, strict=True)
-    ]
+    columns = list(zip(headings, (_entries(table, spread) for table in tables), strict=True))
     first = max(map(len, names.values()))
     tabulars = [_tabular(names, some) for some in _fitting(columns, LINE_LETTERS - first)]
-    note = " ".join(
-        [_caption(cells, metric, spread, shared), *notes_on(cells, metric), *search_notes(results)]
-    ).replace("`", "")
-    parts = [*tabulars, rf"\parbox{{\linewidth}}{{\footnotesize {escaped(note)}}}"]
+    notes = [_caption(cells, metric, spread, shared), *notes_on(cells, metric), *search_notes(results)]
+    note = " ".join(notes).replace("`", "")
+    parts = [*tabulars, rf"\noindent\parbox{{\linewidth}}{{\centering\footnotesize {escaped(note)}}}"]
     return "% needs \\usepackage{booktabs}\n" + "\n\\par\\medskip\n".join(parts) + "\n"
 
 
@@ -106,22 +105,51 @@ def _headings(tables: list[Row]) -> tuple[list[list[str]], str]:
     for table in tables:
         own = {name: size for name, size in sizes_of(table).items() if name in varied}
         text = table["loss_label"] or label(table["losses"], json.loads(table["loss_params"]), **own)
-        headings.append(textwrap.wrap(text, HEADING_LETTERS, break_long_words=False, break_on_hyphens=False))
+        headings.append(
+            textwrap.wrap(
+                _with_symbols(text), HEADING_LETTERS, break_long_words=False, break_on_hyphens=False
+            )
+        )
     shared = (f"{name} = {size:,}" for name, size in sizes_of(tables[0]).items() if name not in varied)
     return headings, ", ".join(shared)
 
 
-def _entry(cell: Row, spread: str) -> str:
-    mean, sd = cell["score_mean"], cell["score_sd"]
-    if mean is None:
-        text = "–"
-    elif spread == "sd":
-        text = estimate(mean, None if sd is None else mean + sd)
-    elif spread == "quantiles":
-        text = f"{number(mean)} [{number(cell['score_q05'])}, {number(cell['score_q95']) or '> T'}]"
-    else:
-        text = score(cell)
-    return text + " ¶" * cell["censored"]
+def _entries(table: Sequence[Row], spread: str) -> dict[str, tuple[str, str]]:
+    """The text of each setting on one table, with the command that marks it. All have the same decimals."""
+    ends = {"interval": ("low", "high"), "sd": ("sd",), "quantiles": ("q05", "q95")}[spread]
+    numbers = [[cell[f"score_{part}"] for part in ("mean", *ends)] for cell in table]
+    widths = [
+        rest[0] if spread == "sd" else (rest[1] - rest[0]) / 2 for _, *rest in numbers if None not in rest
+    ]
+    size = max(abs(mean or 0) for mean, *_ in numbers)
+    widths = [width for width in widths if width > 1e-6 * size] or [size / 10 or 10]
+    # Two digits of the widest spread, and at least one of the narrowest
+    decimals = max(0, 1 - math.floor(math.log10(max(widths))), -math.floor(math.log10(min(widths))))
+
+    def shown(value: float | None) -> str:
+        return "> T" if value is None else f"{value:z,.{decimals}f}".replace("-", "−")
+
+    def text(mean: float | None, *rest: Any) -> str:
+        if mean is None:
+            return "–"
+        if spread != "quantiles" and None in rest:
+            return shown(mean)
+        if spread == "sd":
+            return f"{shown(mean)} ± {shown(rest[0])}"
+        if spread == "interval" and is_centred(mean, *rest):
+            return f"{shown(mean)} ± {shown(rest[1] - mean)}"
+        return f"{shown(mean)} [{shown(rest[0])}, {shown(rest[1])}]"
+
+    return {
+        algorithm_label(cell): (text(*own) + " ¶" * cell["censored"], _emphasis(cell, table))
+        for cell, own in zip(table, numbers, strict=True)
+    }
+
+
+def _with_symbols(text: str) -> str:
+    """`gamma=0.1` becomes `γ=0.1`."""
+    letters = {name: letter for letter, name in GREEK.items()}
+    return re.sub(r"(?<= )[a-z]+(?==)", lambda found: letters.get(found[0], found[0]), text)
 
 
 def _emphasis(cell: Row, table: Sequence[Row]) -> str:

@@ -58,7 +58,7 @@ def estimate(mean: float | None, high: float | None, low: float | None = None) -
     if mean is None or high is None:
         return number(mean)
     half = high - mean
-    if low is not None and not math.isclose(mean - low, half, rel_tol=1e-3, abs_tol=1e-9 * abs(mean)):
+    if low is not None and not is_centred(mean, low, high):
         decimals = max(0, 1 - math.floor(math.log10((high - low) / 2)))
         mean_text, low_text, high_text = (f"{value:z,.{decimals}f}" for value in (mean, low, high))
         return _signed(f"{mean_text} [{low_text}, {high_text}]")
@@ -67,6 +67,10 @@ def estimate(mean: float | None, high: float | None, low: float | None = None) -
     scale = max(half, abs(mean) / 1000, 1e-9)
     decimals = max(0, 1 - math.floor(math.log10(scale)))
     return _signed(f"{mean:z,.{decimals}f} ± {half:,.{decimals}f}")
+
+
+def is_centred(mean: float, low: float, high: float) -> bool:
+    return math.isclose(mean - low, high - mean, rel_tol=1e-3, abs_tol=1e-9 * abs(mean))
 
 
 def score(row: Row) -> str:

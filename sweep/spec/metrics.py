@@ -31,12 +31,8 @@ TITLES = {
     "best_arm": "best arm",
     "recommended": "recommended arm",
 }
-NEED_MEANS = ("stochastic_regret", "simple_regret", "error")
 # What is null under `lean`, and on a log, since it needs the losses of the arms that were not played
-NEED_EVERY_ARM = (
-    *("regret", "pseudo_regret", "dynamic_regret", "best_arm", "best_loss", "q1", "q2", "q11", "bound"),
-    *("duality_gap", "last_duality_gap"),
-)
+NEED_EVERY_ARM = ("regret", "pseudo_regret", "dynamic_regret", "best_arm", "best_loss", "q1", "q2", "q11")
 OF_A_LOG = ("outcome", "decisions", "phases", "eta", "recommended", "stopped_at")
 DIRECTIONS = ("minimize", "maximize")
 

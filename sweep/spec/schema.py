@@ -1,19 +1,51 @@
 """The keys of a spec, and their validation."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
 from sweep.messages.errors import InputError
-from sweep.spec.axes import MAX_K, MAX_SEED, MAX_T, is_list, whole_axis, whole_number
+from sweep.spec.axes import MAX_K, MAX_SEED, MAX_T, SPACINGS, is_list, whole_axis, whole_number
 from sweep.spec.metrics import Metric, parse_metric
 from sweep.spec.problems import KeyProblem, refuse_unknown
 
 MAX_DELAY = 100_000  # each run holds the outcomes that are on their way
+MAX_CHECKPOINTS = 100_000
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """The rounds at which curves and records are kept: those `listed`, or `linear` equal steps up to T."""
+
+    listed: tuple[int, ...] = ()
+    linear: int = 0
+
+    def within(self, T: int) -> tuple[int, ...]:
+        """Those of a run of T rounds, in order. The last is always T."""
+        steps = (-(-n * T // self.linear) for n in range(1, self.linear))
+        return (*sorted({t for t in (*self.listed, *steps) if t < T}), T)
+
+    @property
+    def is_even(self) -> bool:
+        """Whether they suit a linear axis better than a logarithmic one."""
+        steps = [later - t for t, later in itertools.pairwise(self.listed)]
+        return not steps or max(steps) <= 2 * min(steps)
+
+
+def _checkpoints(written: Any) -> Checkpoints:
+    if isinstance(written, Mapping) and list(written) == ["linear"]:
+        return Checkpoints(linear=whole_number(written["linear"], 1, MAX_CHECKPOINTS))
+    if not (is_list(written) or (isinstance(written, Mapping) and written.keys() & SPACINGS)):
+        raise ValueError("give a list of rounds, or { linear = N } for N equal steps up to T.")
+    if len(listed := whole_axis(written, 1, MAX_T)) > MAX_CHECKPOINTS:
+        raise ValueError(f"there may be {MAX_CHECKPOINTS:,} at most. To keep every round, use `trace`.")
+    return Checkpoints(tuple(sorted(listed)))
 
 
 def arms_axis(written: Any) -> list[int]:
@@ -60,6 +92,8 @@ class Spec(BaseModel):
     metric: Annotated[Metric | None, PlainValidator(parse_metric)] = None
     shard_rows: Annotated[int | None, PlainValidator(_count)] = None
     trace: bool = False
+    lean: bool = False
+    checkpoints: Annotated[Checkpoints | None, PlainValidator(_checkpoints)] = None
     plugins: Annotated[list[Any], PlainValidator(_plugins)] = []
     losses: Annotated[list[dict[str, Any]], BeforeValidator(_listed)]
     algorithms: Annotated[list[dict[str, Any]], BeforeValidator(_listed)]

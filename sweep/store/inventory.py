@@ -12,8 +12,8 @@ from sweep.messages.notices import notice
 from sweep.plan.batching import as_array
 from sweep.plan.detail import Detail, union
 from sweep.plan.grid import Cell
+from sweep.plan.measurable import why_lacking
 from sweep.plan.planner import Plan
-from sweep.spec.metrics import NEED_MEANS
 from sweep.store.folder import UNFINISHED, Folder
 from sweep.store.parts import (
     DamagedError,
@@ -85,7 +85,7 @@ def take_inventory(folder: Folder, plan: Plan) -> Inventory:
 def _lacking(kept: Detail, cell: Cell, plan: Plan) -> list[str]:
     """What the plan asks of a cell that runs in this detail lack. Only `metric` asks for a newer column."""
     lacking, name = kept.lacks(cell.detail, cell.losses.T), plan.spec.metric and plan.spec.metric.name
-    if kept.legacy and not cell.losses.is_replayed and (cell.losses.has_means or name not in NEED_MEANS):
+    if kept.legacy and name and not why_lacking(cell, name):
         lacking += [f"the column {name}"] * (name in BEST_ARM) + [f"the curve of {name}"] * (
             name in NEW_CURVES
         )

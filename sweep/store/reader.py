@@ -14,7 +14,6 @@ from sweep.messages.labels import label, sizes_of
 from sweep.plan.detail import Detail
 from sweep.spec.metrics import (
     NEED_EVERY_ARM,
-    NEED_MEANS,
     OF_A_LOG,
     Metric,
     WrittenMetric,
@@ -118,7 +117,7 @@ class ResultsReader:
             cause = "They were run with lean = true. Run the spec again without it."
         elif name in BEST_ARM and any(detail.legacy for detail in details):
             cause = f'An earlier version computed them. Run the spec again with metric = "{name}".'
-        elif name in NEED_MEANS:
+        elif name in ("stochastic_regret", "simple_regret", "error"):
             cause = "It needs a family whose arms have means, such as stationary or piecewise."
         elif recorded_field(name, self.recorded):
             cause = f"If it has a number for each arm, name one, as in {name.partition('[')[0]}[0]."
@@ -211,9 +210,13 @@ class ResultsReader:
 
     def _in_order(self, runs: list[pl.DataFrame]) -> pl.DataFrame:
         ids = dict.fromkeys(cell["cell_id"] for manifest in self.manifests for cell in manifest["cells"])
-        order = {cell: position for position, cell in enumerate(ids)}
-        position = pl.col("cell_id").replace_strict(order, default=len(order), return_dtype=WHOLE)
-        return pl.concat(runs).sort(position, "cell_id", "table_seed", "seed")
+        places = {cell: position for position, cell in enumerate(ids)}
+        position = pl.col("cell_id").replace_strict(places, default=len(places), return_dtype=WHOLE)
+        keys = position.alias("position"), "cell_id", "table_seed", "seed"
+        # The parts of a large cell mostly follow each other, and then its rows need not be copied.
+        rows = pl.concat(sorted(runs, key=lambda some: some.head(1).select(keys).rows()))
+        order = rows.select(pl.arg_sort_by(keys)).to_series()
+        return rows if order.is_sorted() else rows[order]
 
     def _runs_of(self, part: Part, columns: list[str]) -> pl.DataFrame:
         """Its runs, under names that tell them from those of other code or data with the same name."""

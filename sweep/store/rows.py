@@ -10,13 +10,12 @@ import polars as pl
 import pyarrow as pa
 
 from actors.engine.batch import BatchResult
-from actors.engine.table import checkpoints
 from sweep.plan.batching import Runs
 from sweep.plan.verdicts import Verdicts
-from sweep.store.schema import GAPS, SCHEMAS
+from sweep.spec.metrics import NEED_EVERY_ARM
+from sweep.store.schema import BEST_ARM, GAPS, SCHEMAS
 
 Columns = dict[str, np.ndarray]
-OF_EVERY_ARM = {"best_arm", "best_loss", "regret", "pseudo_regret", "dynamic_regret", "q1", "q2", "q11"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,10 @@ class Finished:
 
 
 def to_frames(batches: Sequence[Finished]) -> dict[str, pl.DataFrame]:
-    """NumPy works on each batch and Polars on all at once, since each of its calls costs much more."""
+    """The rows of each kind, for batches that are kept in the same detail.
+
+    NumPy works on each batch and Polars on all at once, since each of its calls costs much more.
+    """
     settings: list[dict[str, Any]] = []
     columns: dict[str, dict[str, list[np.ndarray]]] = {kind: defaultdict(list) for kind in SCHEMAS}
     count = 0
@@ -52,6 +54,10 @@ def to_frames(batches: Sequence[Finished]) -> dict[str, pl.DataFrame]:
         run_id=pl.concat_str("cell_id", "table_seed", "seed", separator="-"),
         pulls=pl.Series(pa.LargeListArray.from_arrays(ends, pulls)),
     )
+    if recorded := batches[0].runs.detail.record:
+        frames["records"] = frames["records"].with_columns(
+            name=pl.Series(recorded).gather(frames["records"]["name"])
+        )
     for kind, frame in frames.items():
         if frame.is_empty():
             frames[kind] = SCHEMAS[kind].to_frame()
@@ -68,11 +74,18 @@ def to_frames(batches: Sequence[Finished]) -> dict[str, pl.DataFrame]:
 def _columns(batch: Finished) -> dict[str, Columns]:
     """The numeric columns of each folder. `run` and `setting` count within the batch."""
     runs, outcome = batch.runs, batch.outcome
-    run, stops, traced = np.arange(len(runs.seeds)), checkpoints(runs.losses.T), outcome.trace.shape[1]
+    run, rounds = np.arange(len(runs.seeds)), np.array(runs.detail.rounds(runs.losses.T))
     profile, phases, verdicts = outcome.profile, outcome.phases, batch.verdicts
-    regret, pseudo_regret = outcome.loss - profile.best_curve, outcome.expected - profile.best_curve
     of_table = {name: getattr(profile, name) for name in ("best_arm", "best_loss", "q1", "q2", "q11")}
-    gaps = {name: outcome.curves[name] for name in GAPS if name in outcome.curves}
+    curves = {
+        name: outcome.curves[name] for name in (*GAPS, "loss", "stochastic_regret") if name in outcome.curves
+    }
+    if not runs.detail.lean:
+        curves["regret"], curves["pseudo_regret"] = (
+            outcome.loss - profile.best_curve,
+            outcome.expected - profile.best_curve,
+        )
+        curves["dynamic_regret"] = outcome.loss - profile.dynamic_curve
     return {
         "runs": {
             "run": run,
@@ -83,31 +96,44 @@ def _columns(batch: Finished) -> dict[str, Columns]:
             "bound": verdicts.bound,
             "in_theorem": verdicts.in_theorem,
             **{name: np.broadcast_to(values, len(run)) for name, values in of_table.items()},
-            **{name: values[:, -1] for name, values in gaps.items()},
+            **{name: values[:, -1] for name, values in curves.items()},
             "new": runs.new,
             "eta": phases["eta"][phases["phase"] == 0],
-            "loss": outcome.loss[:, -1],
-            "regret": regret[:, -1],
-            "pseudo_regret": pseudo_regret[:, -1],
-            "dynamic_regret": outcome.loss[:, -1] - profile.dynamic_loss,
-            "stochastic_regret": outcome.stochastic_regret,
+            **{name: getattr(outcome, name) for name in BEST_ARM},
             "pulls": outcome.pulls.reshape(-1),
             "phases": np.bincount(phases["run"]),
         },
         "curves": {
-            "run": np.repeat(run, len(stops)),
-            "t": np.tile(stops, len(run)),
-            "regret": regret.reshape(-1),
-            "pseudo_regret": pseudo_regret.reshape(-1),
-            **{name: values.reshape(-1) for name, values in gaps.items()},
+            "run": np.repeat(run, len(rounds)),
+            "t": np.tile(rounds, len(run)),
+            **{name: values.reshape(-1) for name, values in curves.items()},
         },
         "phases": phases,
-        "traces": {
-            "run": np.repeat(run, traced),
-            "t": np.tile(np.arange(1, traced + 1), len(run)),
-            **dict(zip(("arm", "loss", "probability"), outcome.trace.reshape(-1, 3).T, strict=True)),
-        },
+        "traces": _traces(outcome.trace, outcome.stopped_at),
+        "records": _records(runs.detail.record, outcome.records, rounds),
     }
+
+
+def _traces(trace: np.ndarray, stopped_at: np.ndarray) -> Columns:
+    """A row for each round, up to the one in which a run stopped."""
+    run, index = played = np.nonzero(~(np.arange(trace.shape[1]) >= stopped_at[:, None]))
+    return {
+        "run": run,
+        "t": index + 1,
+        **dict(zip(("arm", "loss", "probability"), trace[played].T, strict=True)),
+    }
+
+
+def _records(names: Sequence[str], records: Columns, rounds: np.ndarray) -> Columns:
+    """A row for each number, but for those after a run has stopped. `name` is a position in `names`."""
+    found = defaultdict(list)
+    for position, name in enumerate(names):
+        run, checkpoint, *arm = at = np.nonzero(~np.isnan(records[name]))
+        columns = {"run": run, "t": rounds[checkpoint], "name": np.full(len(run), position)}
+        columns |= {"arm": arm[0] * 1.0 if arm else np.full(len(run), np.nan), "value": records[name][at]}
+        for column, values in columns.items():
+            found[column].append(values)
+    return {column: np.concatenate(parts) for column, parts in found.items()}
 
 
 def _as_replayed(batch: Finished, plain: dict[str, Columns]) -> dict[str, Columns]:
@@ -115,7 +141,7 @@ def _as_replayed(batch: Finished, plain: dict[str, Columns]) -> dict[str, Column
     replayed, ends = batch.outcome.replayed, batch.runs.losses.file.ends.astype(np.int64)
     totals, decisions = (np.cumsum(replayed[name], axis=1) for name in ("totals", "decisions"))
     outcome, made = totals / np.where(decisions > 0, decisions, np.nan), decisions[:, -1].astype(np.int64)
-    runs = {name: column for name, column in plain["runs"].items() if name not in OF_EVERY_ARM}
+    runs = {name: column for name, column in plain["runs"].items() if name not in NEED_EVERY_ARM}
     phases, traces = (
         {name: column[rows[first] <= made[rows["run"]]] for name, column in rows.items() if name != "sum_v2"}
         for rows, first in ((plain["phases"], "start"), (plain["traces"], "t"))
@@ -131,4 +157,6 @@ def _as_replayed(batch: Finished, plain: dict[str, Columns]) -> dict[str, Column
     runs["phases"] = np.bincount(phases["run"], minlength=len(made))
     curves = {"run": np.repeat(runs["run"], len(ends)), "t": np.tile(ends, len(made))}
     curves |= {"decisions": decisions.reshape(-1), "outcome": outcome.reshape(-1)}
-    return {"runs": runs, "curves": curves, "phases": phases, "traces": traces}
+    records = plain["records"]
+    records = {name: column[records["t"] <= made[records["run"]]] for name, column in records.items()}
+    return {"runs": runs, "curves": curves, "phases": phases, "traces": traces, "records": records}

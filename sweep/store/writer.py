@@ -57,6 +57,7 @@ class Writer:
             "track": track,
             "seeds": _count_or_list(plan.spec.seeds),
             "metric": plan.metric.written,
+            "even_checkpoints": bool(plan.spec.checkpoints and plan.spec.checkpoints.is_even),
             "labels": {key: label for key, label in labels.items() if label},  # by `cell_id` and `table_id`
             # The details in which each cell's runs are stored, but do not count as done
             "too_coarse": {cell.id: list(map(asdict, some)) for cell, some in inventory.too_coarse.items()},
@@ -75,6 +76,7 @@ class Writer:
         cell = batch.runs.settings[0].cell
         self.waiting[cell.origins, batch.runs.detail].append(batch)
         self.waiting_rows += batch.outcome.loss.size + batch.outcome.trace.size + batch.outcome.pulls.size
+        self.waiting_rows += sum(values.size for values in batch.outcome.records.values())
 
     def has_sketch(self, losses: Losses) -> bool:
         return f"{losses.id}.json" in self.sketched

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT, run_here
+from support import ROOT, assert_same_bits, run_here
 from support.built_ins import table_of
 from support.reference_rules import RULES, Problem
 
@@ -137,3 +137,21 @@ def test_a_draw_in_a_helper_is_not_taken_for_certainty():
 def test_a_helper_that_reads_the_horizon_asks_for_it():
     with pytest.raises(sweep.InputError, match="T: this rule needs it"):
         sweep.learner(CoinAhead, K=2)
+
+
+def test_a_late_outcome_comes_with_its_own_observation(tmp_path):
+    spec = SPEC | {"losses": "hinted", "delay": 5, "algorithms": {"name": "witness", "record": "agreed"}}
+    results = run_here(spec, tmp_path)
+    assert results.records.filter(t=T)["value"].to_list() == [T - 5] * 5
+    assert set(results.traces["probability"]) == {0.5}
+
+
+def test_a_stopped_run_is_left_as_it_was_whatever_its_neighbours(tmp_path):
+    spec = SPEC | {"T": 10**9, "trace": False, "algorithms": "until_a_win"}
+    results, table = run_here(spec, tmp_path / "a"), table_of("bernoulli", K, 100)
+    for row in results.runs.iter_rows(named=True):
+        t = row["stopped_at"]
+        assert (sum(row["pulls"]), row["loss"]) == (t, t - 3) and table[t - 1, row["recommended"]] == 0
+        assert row["regret"] == t - 3 - table[:t].sum(axis=0).min()
+    assert results.runs["stopped_at"].n_unique() > 1
+    assert_same_bits(run_here(spec | {"shard_rows": 2}, tmp_path / "b"), results)

@@ -118,8 +118,10 @@ def test_latex_has_problems_as_columns_and_the_best_in_bold(results):
     text = latex_table(results._reader, results._reader.metric())
     rows = [line.split(" & ") for line in text.splitlines() if line.startswith(("$", "{[}"))]
     assert sum(len(row) - 1 for row in rows) == 12
-    bold = [float(number) for number in re.findall(r"\\textbf\{([\d.]+)", text)]
-    assert sorted(bold) == pytest.approx(sorted(results.winners()["stochastic_regret_mean"]), abs=0.06)
+    bold = re.findall(r"\\textbf\{([\d.]+)", text)
+    means = results.winners()["stochastic_regret_mean"].sort()
+    for shown, mean in zip(sorted(bold, key=float), means, strict=True):
+        assert shown == f"{mean:.{len(shown.partition('.')[2])}f}"
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")

@@ -31,16 +31,27 @@ def print_table(results: Results, metric: str | None = None, brief: bool = False
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
     shown = text_table(results._reader, results._reader.metric(metric), brief)
     for title, rows in shown.blocks:
-        name, *numbers = (Text(printable(heading)) for heading in shown.headings)
+        kept = _fitting_columns(shown.headings, rows, console.width)
+        name, *numbers = (Text(printable(shown.headings[n])) for n in kept)
         columns = (Column(heading, justify="right", no_wrap=True) for heading in numbers)
         table = Table(Column(name, overflow="fold"), *columns, box=None, header_style="dim")
         for row in rows:
-            table.add_row(*(Text(printable(text)) for text in row))
+            table.add_row(*(Text(printable(row[n])) for n in kept))
         console.print(Text(f"\n{printable(title)}", style="bold"), table)
     if shown.notes:
         console.print(Text(printable("\n".join(["", *shown.notes])), style="dim"))
     if shown.hidden:
         print(f"… and {counted(shown.hidden, 'more cell')}, which `sweep summary` shows.")
+
+
+def _fitting_columns(headings: list[str], rows: list[list[str]], width: int) -> list[int]:
+    """The positions of the columns that are not empty. On a narrow terminal the spread gives way."""
+    columns = zip(headings, *rows, strict=True)
+    widths = {n: 2 + max(map(len, texts)) for n, texts in enumerate(columns) if any(texts[1:])}
+    for heading in ("sd", "q05", "q95", "median"):
+        if sum(widths.values()) > width and heading in headings:
+            widths.pop(headings.index(heading), None)
+    return list(widths)
 
 
 def print_status(results: Results) -> None:

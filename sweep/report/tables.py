@@ -15,6 +15,7 @@ from sweep.store.reader import ResultsReader
 
 BRIEF_TABLES, BRIEF_ROWS, MOST_FAILURES = 12, 20, 5
 FILES = ("file", "log")
+BOUNDED = ("regret", "pseudo_regret")  # the metrics whose mean a proven bound is about
 ONE_DRAW = "With one table, ± is about that draw alone. To speak of a random family, raise `tables`."
 NO_RESTART = 'With the preset "paper" no restart can realistically fire, so eta stays at eta0.'
 OCCURRED = "Regret is against the losses that occurred, not those that a fixed arm would have provoked."
@@ -65,7 +66,6 @@ def text_table(results: ResultsReader, metric: Metric, brief: bool = False) -> T
     )
     names = {
         "mean": " or ".join(dict.fromkeys(titles)),
-        "bound": "bound" if metric.name == "regret" else "regret bound",
         "gap ±": "± 95%",
     }
     blocks = [
@@ -73,7 +73,7 @@ def text_table(results: ResultsReader, metric: Metric, brief: bool = False) -> T
         for table, some in zip(tables, texts, strict=True)
     ]
     notes = notes_on(pl.concat([cells.clear(), *shown]), metric)
-    if cells.filter(algorithm="recent_arm")["bound"].count():
+    if metric.name in BOUNDED and cells.filter(algorithm="recent_arm")["bound"].count():
         notes.append("recent_arm's bound has the constants of its proof; the paper states only its order.")
     stuck = cells.filter(algorithm="recent_arm_adaptive", in_theorem=True, phases_mean=1)
     notes += [NO_RESTART] * bool(len(stuck)) + search_notes(results)
@@ -165,7 +165,7 @@ def _texts(cell: Row, metric: Metric, stops: bool) -> dict[str, str]:
         },
         "did not stop": f"{cell['unstopped']:,}" * stops,
         "phases": shown(cell["phases_mean"], ".3g") * (metric.name != "phases"),
-        "bound": shown(cell["bound"], ",.0f"),
+        "bound": shown(cell["bound"], ",.0f") * (metric.name in BOUNDED),
         "decisions": shown(cell["decisions_mean"], ",.0f"),
         "duality gap": shown(cell["duality_gap_mean"], ".3g"),
         "gap ±": shown(half_width("duality_gap"), ".2g"),

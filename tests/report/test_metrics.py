@@ -114,6 +114,14 @@ def test_the_terminal_and_mlflow_show_the_metric(results, capsys):
     assert child.name.startswith(AWKWARD) and child.tags["metric"] == "minimize stochastic_regret"
 
 
+def test_a_narrow_terminal_keeps_the_names_whole(results, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    print_summary(results, "table")
+    text = capsys.readouterr().out
+    assert f"{AWKWARD} eta=0.01" in text and "± 95%" in text and "q95" not in text
+
+
 def test_latex_has_problems_as_columns_and_the_best_in_bold(results):
     text = latex_table(results._reader, results._reader.metric())
     rows = [line.split(" & ") for line in text.splitlines() if line.startswith(("$", "{[}"))]

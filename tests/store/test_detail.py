@@ -131,6 +131,20 @@ def test_more_detail_is_computed_once_and_nothing_is_lost(tmp_path, capsys):
     assert "10 already in" in run(lean=True, checkpoints=[7], **RECORDING)[1]
 
 
+@pytest.mark.slow
+def test_records_outlast_a_kill_and_are_the_same_on_ray(study, tmp_path, shared_ray):
+    changes = ["checkpoints={ linear = 7 }", "algorithms=[{ name = 'exp3_s', record = 'w' }]"]
+    driver = study.start("--workers", "0", "--track", "none", *(f"--set={each}" for each in changes))
+    study.wait_for(study.is_half_done)
+    driver.kill()
+    driver.wait()
+    study.release()
+    resumed = run_here(study.spec, study.out, set=changes)
+    on_ray = run_here(study.spec, tmp_path / "ray", set=changes, workers=2)
+    assert_same_bits(resumed, on_ray)
+    assert resumed.records.equals(on_ray.records) and len(resumed.records) == len(resumed.runs) * 7 * 3
+
+
 def test_runs_that_await_more_detail_are_pending(tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

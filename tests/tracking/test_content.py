@@ -80,6 +80,22 @@ def test_a_child_per_run(tmp_path):
         assert series(key, "phase/rounds") == results.phases.filter(run_id=key)["rounds"].to_list()
 
 
+def test_a_lean_sweep_with_a_record_and_its_later_statistics(tmp_path):
+    spec = SPEC | {
+        "T": 50,
+        "checkpoints": [25],
+        "algorithms": {"name": "exp3_s", "record": "w", "label": "Ours"},
+    }
+    results, children, series = tracked(tmp_path, "cell", spec | {"lean": True})
+    ((key, child),), cell = children.items(), results.summary().row(0, named=True)
+    assert child.info.run_name.startswith("Ours on") and "regret_mean" not in child.data.metrics
+    assert child.data.metrics["stochastic_regret_high"] == cell["stochastic_regret_high"]
+    assert series(key, "curve/stochastic_regret")[1] == pytest.approx(cell["stochastic_regret_mean"])
+    assert series(key, "record/w.2")[1] == pytest.approx(results.summary("w[2]")["w[2]_mean"].item())
+    results, children, _ = tracked(tmp_path, "cell", spec)
+    assert children[key].data.metrics["regret_mean"] == results.summary()["regret_mean"].item()
+
+
 def test_a_large_cell_in_several_parts_has_exact_means_and_few_points(tmp_path):
     spec = SPEC | {"T": 100, "algorithms": [{"name": "exp3"}]}
     run_here(spec, tmp_path)

@@ -10,7 +10,7 @@ import math
 import os
 import signal
 import socket
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Coroutine, Iterable, Mapping
 from importlib.metadata import version
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
@@ -19,10 +19,20 @@ import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, StringConstraints, Tag
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    StringConstraints,
+    Tag,
+    TypeAdapter,
+    ValidationError,
+)
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -96,6 +106,27 @@ Outcomes = Annotated[
 ]
 
 
+class JsonRoute(APIRoute):
+    """A route whose only parameter is its `body`, which is read as JSON whatever `curl -d` calls it.
+
+    It skips FastAPI's general solver of parameters, which takes longer than the learner and its journal.
+    """
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        validate = TypeAdapter(self.endpoint.__annotations__["body"]).validate_python
+
+        async def handle(request: Request) -> Response:
+            try:
+                body = validate(json.loads(await request.body() or b"null"))
+            except ValidationError as error:
+                raise RequestValidationError(error.errors()) from None
+            except (ValueError, RecursionError):
+                raise InputError("The body is not JSON.") from None
+            return await self.endpoint(body)
+
+        return handle
+
+
 def make_app(served: ServedLearner, token: str | None) -> FastAPI:
     """The routes are coroutines that do not wait while they use the learner, so they take turns with it."""
     app = FastAPI(
@@ -108,16 +139,14 @@ def make_app(served: ServedLearner, token: str | None) -> FastAPI:
     app.add_middleware(Gate, token=token)
     _explain_errors(app, served)
 
-    @app.post("/decide", response_model=DecideAnswer)
+    post = functools.partial(app.router.add_api_route, methods=["POST"], route_class_override=JsonRoute)
+
     async def decide(body: DecideRequest | None = None) -> Response:
         """Draw an arm."""
         with served.changing() as learner:
             decision = learner.decide(**vars(body) if body else {})
         return _json(decision._asdict())
 
-    not_pending = {404: "An unknown id", 409: "It has had its outcome", 410: "It has expired"}
-
-    @app.post("/observe", response_model=ObserveAnswer, responses=_refusals(not_pending))
     async def observe(body: Outcomes) -> Response:
         """Report an outcome, or a list of them. A list is taken whole or not at all."""
         with served.changing() as learner:
@@ -126,6 +155,10 @@ def make_app(served: ServedLearner, token: str | None) -> FastAPI:
             else:
                 learner.observe(body.id, _value(body, learner))
         return _json({"observed": len(body) if isinstance(body, list) else 1})
+
+    not_pending = {404: "An unknown id", 409: "It has had its outcome", 410: "It has expired"}
+    post("/decide", decide, response_model=DecideAnswer)
+    post("/observe", observe, response_model=ObserveAnswer, responses=_refusals(not_pending))
 
     @app.get("/status", response_model=list[ArmStatus])
     async def status() -> Response:
@@ -211,9 +244,7 @@ def _explain_errors(app: FastAPI, served: ServedLearner) -> None:
     @app.exception_handler(RequestValidationError)
     async def malformed(request: Request, error: RequestValidationError) -> Response:
         first = error.errors()[0]
-        if first["type"] == "json_invalid":
-            return _refusal(422, "invalid", "The body is not JSON.")
-        place = [str(part) for part in first["loc"] if part != ""]
+        place = [str(part) for part in first["loc"] if part != ""] or ["The body"]
         last = next((at for at, part in enumerate(place) if part in ("value", "user")), len(place))
         return _refusal(422, "invalid", f"{'.'.join(place[: last + 1]):.200}: {first['msg']}.")
 
@@ -253,8 +284,7 @@ class Gate:
         async def whole_body() -> Message:
             return {"type": "http.request", "body": bytes(body)}
 
-        headers[b"content-type"] = b"application/json"  # whatever `curl -d` calls it
-        return await self.app(scope | {"headers": list(headers.items())}, whole_body, send)  # type: ignore[operator]
+        return await self.app(scope, whole_body, send)
 
     def _refusal(self, path: str, headers: Mapping[bytes, bytes]) -> Response | None:
         if self.authorization:

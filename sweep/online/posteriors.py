@@ -1,0 +1,101 @@
+"""The chance that a built-in Thompson sampler plays each arm, by quadrature, which is quicker than sampling.
+
+With f_i the density of arm i's posterior and S_i its survival function, the arm's draw is the least with the
+chance
+
+    q_i = ∫ f_i(z) · Π_{j≠i} S_j(z) dz
+
+A Beta posterior is taken on the logit scale, where it is smooth and has no ends. Both kinds of density are
+then exp(A·z − B·φ(z) − C), with φ(z) = ln(1 + e^z) for a Beta and z²/2 for a normal.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numba import boolean, float64
+
+from actors.kernels import Kernel
+
+# For each rule: whether its posteriors are Beta, and the two fields that they follow from
+POSTERIORS = {
+    "actors.algorithms.thompson": (True, "bad", "good"),
+    "actors.algorithms.discounted_thompson": (True, "bad", "good"),
+    "actors.algorithms.gaussian_thompson": (False, "L", "n"),
+}
+REACH = 4.75  # standard deviations on each side of a mode, beyond which a millionth of the mass is ignored
+STEP = 1 / 40  # of the midpoint rule
+LEAST = 1e-6  # a smaller chance is not resolved, and is stated as this
+A, B, C, LOW, SURVIVAL, MASS = range(6)  # the rows of `work`
+
+
+def quadrature(rule: type, fields: Mapping[str, np.ndarray]) -> Callable[[np.ndarray], np.ndarray] | None:
+    """A function from a mask of absent arms to q, for the state that these views show when it is called.
+
+    None for any other rule, even a subclass, which may draw in another way.
+    """
+    if rule.__module__ not in POSTERIORS:
+        return None
+    is_beta, first, second = POSTERIORS[rule.__module__]
+    prior, K = float(fields["prior"]) if is_beta else 1.0, len(fields[first])
+    state = is_beta, prior, fields[first], fields[second], np.zeros((6, K))
+    return functools.partial(_compiled(), *state, np.zeros(K))
+
+
+def _integrate(
+    is_beta: bool,
+    prior: float,
+    first: np.ndarray,
+    second: np.ndarray,
+    work: np.ndarray,
+    q: np.ndarray,
+    absent: np.ndarray,
+) -> None:
+    K, bottom, top, narrowest = len(q), math.inf, math.inf, math.inf
+    for i in range(K):
+        if is_beta:
+            a, b = prior + first[i], prior + second[i]
+            work[A, i], work[B, i] = a, a + b
+            work[C, i] = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+            mode, reach = math.log(a / b), REACH * math.sqrt(1 / a + 1 / b)
+            low, high = mode - reach - 8 / a, mode + reach + 8 / b  # small counts have exponential tails
+        else:
+            work[A, i], work[B, i] = prior + first[i], prior + second[i]
+            mode, reach = work[A, i] / work[B, i], REACH / math.sqrt(work[B, i])
+            work[C, i] = (work[A, i] * mode + math.log(2 * math.pi / work[B, i])) / 2
+            low, high = mode - reach, mode + reach
+        work[LOW, i], work[SURVIVAL, i], q[i] = math.inf if absent[i] else low, 1, 0
+        if not absent[i]:
+            bottom, top, narrowest = min(bottom, low), min(top, high), min(narrowest, high - low)
+
+    # The least draw is below `top`, and an arm that matters lies within its own width of that. So the nodes
+    # are z = top − narrowest·sinh(u): close together near the top, and further apart where only wide arms are.
+    for node in range(math.ceil(math.asinh((top - bottom) / narrowest) / STEP), 0, -1):
+        grown = math.exp((node - 0.5) * STEP)
+        z, dz = top - narrowest * (grown - 1 / grown) / 2, narrowest * (grown + 1 / grown) / 2 * STEP
+        phi, all_above = max(z, 0) + math.log1p(math.exp(-abs(z))) if is_beta else z * z / 2, 1.0
+        for i in range(K):
+            if z > work[LOW, i]:
+                work[MASS, i] = math.exp(work[A, i] * z - work[B, i] * phi - work[C, i]) * dz
+                work[SURVIVAL, i] = max(work[SURVIVAL, i] - work[MASS, i] / 2, 1e-12)
+                all_above *= work[SURVIVAL, i]
+        for i in range(K):
+            if z > work[LOW, i]:
+                q[i] += work[MASS, i] * all_above / work[SURVIVAL, i]
+                work[SURVIVAL, i] -= work[MASS, i] / 2
+
+    total = 0.0
+    for i in range(K):
+        q[i] = 0 if absent[i] else max(q[i], LEAST)
+        total += q[i]
+    for i in range(K):
+        q[i] /= total
+
+
+@functools.cache
+def _compiled() -> Any:
+    row = float64[::1]
+    signature = (boolean, float64, row, row, float64[:, ::1], row, row)
+    return Kernel(_integrate, only_arithmetic=True, nogil=False).direct(signature)

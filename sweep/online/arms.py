@@ -11,6 +11,9 @@ from sweep.online.decisions import Arm
 from sweep.online.values import as_list
 from sweep.spec.axes import MAX_K
 
+Offer = tuple[tuple[Arm, ...] | None, np.ndarray | None]
+REMEMBERED_NAMES = 50_000  # in each cache. Working an offer out takes longer than the rest of a decision
+
 
 class ArmNames:
     """Text or whole numbers, which a saved learner and a log can both hold."""
@@ -18,6 +21,8 @@ class ArmNames:
     def __init__(self, names: Iterable[Any]) -> None:
         self.names = tuple(map(_name, as_list(names, "arms")))
         self.positions = {name: position for position, name in enumerate(self.names)}
+        self._offers: dict[Any, Offer] = {}
+        self._masks: dict[tuple[Arm, ...], np.ndarray] = {}
         if not 2 <= len(self.names) <= MAX_K:
             raise InputError(f"A learner needs from 2 to {MAX_K:,} arms, and would have {len(self.names):,}.")
         seen: set[str] = set()
@@ -35,18 +40,38 @@ class ArmNames:
             cure = f"{suggest(str(arm), map(str, self.names)):.300}"
         raise InputError(f"There is no arm {arm!r:.60}. {cure}")
 
-    def offered(self, available: Any) -> tuple[Arm, ...] | None:
-        """The arms that a caller names, or None if that is all of them."""
-        positions = sorted(set(map(self.position, as_list(available, "available"))))
+    def offer(self, available: Any) -> Offer:
+        """The arms that a caller names, and the mask of the others. Both are None if it names them all."""
+        names = tuple(
+            available if type(available) in (list, tuple, range) else as_list(available, "available")
+        )
+        key = names, tuple(map(type, names))  # or 1.0 and True would pass for the arm 1
+        try:
+            return self._offers[key]
+        except (KeyError, TypeError):
+            pass
+        plain = {str, int}.issuperset(key[1]) and self.positions.keys() >= set(names)
+        positions = sorted(set(map(self.positions.__getitem__ if plain else self.position, names)))
         if not positions:
             raise InputError("`available` is empty. A decision needs at least one arm.")
-        return tuple(self.names[at] for at in positions) if len(positions) < len(self.names) else None
+        offered = tuple(map(self.names.__getitem__, positions))
+        offer = (offered, self.absent(offered)) if len(offered) < len(self.names) else (None, None)
+        return self._remember(self._offers, key, offer)
 
-    def absent(self, offered: Iterable[Arm]) -> np.ndarray:
-        """A mask of all the other arms. Some of the offered ones may have been removed since."""
-        mask = np.ones(len(self.names), bool)
-        mask[[self.positions[arm] for arm in offered if arm in self.positions]] = False
-        return mask
+    def absent(self, offered: tuple[Arm, ...]) -> np.ndarray:
+        """A mask with 1 for each other arm. Some of the offered ones may have been removed since."""
+        if (mask := self._masks.get(offered)) is not None:
+            return mask
+        present = set(offered)
+        return self._remember(
+            self._masks, offered, np.array([arm not in present for arm in self.names], float)
+        )
+
+    def _remember(self, cache: dict[Any, Any], key: Any, found: Any) -> Any:
+        if len(cache) * len(self.names) > REMEMBERED_NAMES:
+            cache.clear()
+        cache[key] = found
+        return found
 
 
 def _is_name(arm: Any) -> bool:

@@ -27,7 +27,9 @@ class Entry(NamedTuple):
     probability: float | None
     user: str | None
     born: float  # its time on the ledger's clock
-    record: Any  # what the rule needs to learn the outcome
+    record: (
+        Any  # for `Run.learn`: the probability it was drawn with, the available arms or None, and `Extras`
+    )
 
 
 class Ids:
@@ -164,8 +166,8 @@ class Ledger:
 
 
 def read_entry(written: Sequence[Any]) -> Entry:
-    *made, born, (p, offered) = written
-    record = float(p), None if offered is None else tuple(map(_arm, offered))
+    *made, born, (p, offered, extras) = written
+    record = float(p), offered and tuple(map(_arm, offered)), extras and list(map(float, extras))
     return Entry._make((*_logged(*made), float(born), record))
 
 

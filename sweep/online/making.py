@@ -5,11 +5,11 @@ import secrets
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from actors.lanes.random import RUNS, stream_keys
 from sweep.messages.errors import InputError
 from sweep.online import rules
 from sweep.online.arms import ArmNames
 from sweep.online.decisions import Arm
+from sweep.online.joiner import Joiner
 from sweep.online.journal import read_with_journal
 from sweep.online.learner import Learner
 from sweep.online.options import OPTIONS, options_of
@@ -48,7 +48,9 @@ def learner(
         scale (list): The least and the greatest value. The default is [0, 1].
         outside (str): "clip" or "refuse" a value outside the scale. It clips if `scale` is given.
         explore (float): The share of decisions that are drawn uniformly. The default is 0.
-        draws (int): The samples from which a sampler's probability is estimated. With 0, it is None.
+        floors (dict): The least share of the decisions for some arms, as in {"control": 0.1}.
+        draws (int): With 0, a sampler states no probability, and is quicker. Otherwise, a plug-in sampler's
+            probability is estimated from this many samples.
         max_pending (int): Past this many decisions without an outcome, the oldest expires.
         max_age (float): A decision also expires after this many seconds, or this `timedelta`.
         expire_to (float): The value that an expired decision is learned with. By default it is not learned.
@@ -68,7 +70,7 @@ def learner(
         True
     """
     try:
-        algorithm = rules.find(name, plugins)
+        algorithm, params = rules.with_its_bases(rules.find(name, plugins), params, plugins)
         rule = rules.rule_of(algorithm)
         own = tuple(key for key in ("arms", *OPTIONS) if key not in parameters_of(rule))
         written = {key: params[key] for key in own if key in params}
@@ -77,9 +79,12 @@ def learner(
             T = None if T is None else whole_number(T, 2, MAX_T)
         seed = _seed(seed)
         values = rules.params_of(rule, params, len(arms.names), T, own)
+        floors = options.floors_of(arms.names)
     except KeyProblem as problem:
         raise InputError(f"{getattr(name, '__name__', name)}: {problem.place[0]}: {problem}") from None
-    return Learner(algorithm, Run(rule, values, len(arms.names), T, seed, options.explore), arms, options)
+    run = Run(rule, values, len(arms.names), T, seed, options.explore)
+    run.floors[:] = floors
+    return Learner(algorithm, Joiner(run, arms, options))
 
 
 def _seed(seed: Any) -> int:
@@ -132,14 +137,17 @@ def load_learner(
             raise KeyProblem("what it has learned depends on this, so it cannot be changed.", key)
         saved, changes = read_with_journal(path)
         algorithm = rules.find_saved(saved["algorithm"], saved["plugin"], plugins)
+        algorithm = rules.with_its_bases(algorithm, saved["params"], plugins)[0]
+        if (needed := saved.get("plugin_bases", [])) != rules.plugin_bases(algorithm):
+            raise ValueError(f"of its bases, `plugins` must define just these: {', '.join(needed) or 'none'}")
         if changes:  # under the options that they were made with
             restored._restore(algorithm, saved)
-            restored._redo(changes)
+            restored._joiner.redo(changes)
             saved = restored._snapshot()[0]
         saved["options"] |= options
         restored._restore(algorithm, saved)
         if seed is not None:
-            restored._run.assign({"_key": stream_keys(RUNS, 0, _seed(seed))[0]})
+            restored._run.reseed(_seed(seed))
     except KeyProblem as problem:
         raise InputError(f"{path} cannot be loaded as a learner: {problem.place[0]}: {problem}") from None
     except KeyError as error:

@@ -2,8 +2,8 @@
 
 import datetime
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from actors.algorithm import FullInformation
@@ -25,9 +25,16 @@ class Options:
     expire_to: float | None = None
     max_log: int = 1_000_000
     order: str = "decision"
+    floors: dict[str, float] = field(default_factory=dict)  # by the arm's name as text
 
     def to_losses(self) -> Scale:
         return Scale(*self.scale, is_reward=self.values == "reward", clips=self.outside == "clip")
+
+    def floors_of(self, arms: Sequence[Any]) -> list[float]:
+        names = list(map(str, arms))
+        for name in sorted(self.floors.keys() - set(names)):
+            raise KeyProblem(f"there is no arm {name!r:.60}. {suggest(name, names):.300}", "floors")
+        return [self.floors.get(name, 0.0) for name in names]
 
 
 OPTIONS = tuple(vars(Options()))
@@ -65,6 +72,20 @@ def _checked(key: str, value: Any) -> Any:
                     f"must be the least and the greatest value, as in [0, 250], but is {value!r}."
                 )
             return ends
+        case "floors":
+            if not isinstance(value, Mapping):
+                raise ValueError(
+                    f'must give arms their least shares, as in {{"control": 0.1}}, but is {value!r}.'
+                )
+            floors = {
+                str.__str__(arm) if isinstance(arm, str) else str(arm): as_number(share)
+                for arm, share in value.items()
+            }
+            if min(floors.values(), default=0) < 0 or math.fsum(floors.values()) > 1 + 1e-12:
+                raise ValueError(
+                    f"must be shares of at least 0 whose sum is at most 1, but is {value!r:.200}."
+                )
+            return floors
         case "explore":
             if not 0 <= as_number(value) <= 1:
                 raise ValueError(f"must be a share from 0 to 1, but is {value!r}.")

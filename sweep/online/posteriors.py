@@ -31,17 +31,24 @@ LEAST = 1e-6  # a smaller chance is not resolved, and is stated as this
 A, B, C, LOW, SURVIVAL, MASS = range(6)  # the rows of `work`
 
 
-def quadrature(rule: type, fields: Mapping[str, np.ndarray]) -> Callable[[np.ndarray], np.ndarray] | None:
-    """A function from a mask of absent arms to q, for the state that these views show when it is called.
+def quadrature(rule: type, fields: Mapping[str, np.ndarray]) -> Callable[..., np.ndarray] | None:
+    """A function of the absent arms' mask, `explore` and the floors, that gives each arm's chance.
 
-    None for any other rule, even a subclass, which may draw in another way.
+    It goes by the state that these views show when it is called. None for any other rule, even a subclass,
+    which may draw in another way.
     """
     if rule.__module__ not in POSTERIORS:
         return None
     is_beta, first, second = POSTERIORS[rule.__module__]
     prior, K = float(fields["prior"]) if is_beta else 1.0, len(fields[first])
-    state = is_beta, prior, fields[first], fields[second], np.zeros((6, K))
-    return functools.partial(_compiled(), *state, np.zeros(K))
+    integrate, q = _compiled(), np.zeros(K)
+    state = is_beta, prior, fields[first], fields[second], np.zeros((6, K)), q
+
+    def chances(absent: np.ndarray, explore: float, floors: np.ndarray) -> np.ndarray:
+        integrate(*state, absent, explore, floors)
+        return q
+
+    return chances
 
 
 def _integrate(
@@ -52,6 +59,8 @@ def _integrate(
     work: np.ndarray,
     q: np.ndarray,
     absent: np.ndarray,
+    explore: float,
+    floors: np.ndarray,
 ) -> None:
     K, bottom, top, narrowest = len(q), math.inf, math.inf, math.inf
     for i in range(K):
@@ -71,7 +80,7 @@ def _integrate(
             bottom, top, narrowest = min(bottom, low), min(top, high), min(narrowest, high - low)
 
     # The least draw is below `top`, and an arm that matters lies within its own width of that. So the nodes
-    # are z = top − narrowest·sinh(u): close together near the top, and further apart where only wide arms are.
+    # are z = top − narrowest·sinh(u): close together near the top, and far apart where only wide arms are.
     for node in range(math.ceil(math.asinh((top - bottom) / narrowest) / STEP), 0, -1):
         grown = math.exp((node - 0.5) * STEP)
         z, dz = top - narrowest * (grown - 1 / grown) / 2, narrowest * (grown + 1 / grown) / 2 * STEP
@@ -86,16 +95,18 @@ def _integrate(
                 q[i] += work[MASS, i] * all_above / work[SURVIVAL, i]
                 work[SURVIVAL, i] -= work[MASS, i] / 2
 
-    total = 0.0
+    total = present = reserved = 0.0
     for i in range(K):
-        q[i] = 0 if absent[i] else max(q[i], LEAST)
-        total += q[i]
+        if not absent[i]:
+            q[i] = max(q[i], LEAST)
+            total, present, reserved = total + q[i], present + 1, reserved + floors[i]
     for i in range(K):
-        q[i] /= total
+        if not absent[i]:  # as `Scratch.restrict` mixes a sample's choice
+            q[i] = floors[i] + (1 - reserved) * ((1 - explore) * q[i] / total + explore / present)
 
 
 @functools.cache
 def _compiled() -> Any:
     row = float64[::1]
-    signature = (boolean, float64, row, row, float64[:, ::1], row, row)
+    signature = (boolean, float64, row, row, float64[:, ::1], row, row, float64, row)
     return Kernel(_integrate, only_arithmetic=True, nogil=False).direct(signature)

@@ -6,14 +6,24 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from actors.algorithm import Base
 from actors.catalogue import Reference
 from actors.parameter import Value
 from actors.plain import Plain
+from actors.wrappers import Wrapped, references_in
 from sweep.online.run import ASK_FOR_T
 from sweep.spec.axes import number
 from sweep.spec.expressions import names_in
 from sweep.spec.problems import KeyProblem, about
-from sweep.spec.settings import PathLengths, axes_of, parameters_of, resolve, table_variables, with_defaults
+from sweep.spec.settings import (
+    PathLengths,
+    axes_of,
+    bases_in,
+    parameters_of,
+    resolve,
+    table_variables,
+    with_defaults,
+)
 
 Plugins = Iterable[str | os.PathLike[str] | type] | str | os.PathLike[str] | type
 HORIZON = {"T", "oracle", *PathLengths._fields}  # what an expression cannot have without T
@@ -39,7 +49,28 @@ def find_saved(name: Any, is_plugin: bool | None, plugins: Plugins) -> Reference
     return _library(plugins).find_saved(name, is_plugin)
 
 
+def with_its_bases(
+    algorithm: Reference, given: Mapping[str, Any], plugins: Plugins
+) -> tuple[Reference, dict[str, Any]]:
+    """A wrapper with the rules that its parameters name. Any other algorithm is left as it is."""
+    rule = rule_of(algorithm)
+    keys = [key for key, parameter in parameters_of(rule).items() if isinstance(parameter, Base)]
+    if not keys:
+        return algorithm, dict(given)
+    from sweep.spec.bases import with_bases  # only here: it imports every rule and family
+
+    written = _one_setting(rule, {key: given[key] for key in (*keys, "preset") if key in given}, ())
+    wrapped, found = with_bases(algorithm, written, _library(plugins))
+    return wrapped, {**given, **found}
+
+
+def plugin_bases(algorithm: Reference) -> list[str]:
+    return sorted({base.name for base in references_in(algorithm)[1:] if base.plugin})
+
+
 def rule_of(algorithm: Reference) -> Any:
+    if isinstance(algorithm, Wrapped):
+        return algorithm.load()
     return (not algorithm.plugin and _built_in(algorithm.name)) or algorithm.load()
 
 
@@ -68,17 +99,32 @@ def params_of(
             lengths[key] = number(given[key])
             if not lengths[key] >= 0:
                 raise ValueError("must be at least 0.")
-    axes = axes_of(rule, given, (*PathLengths._fields, *other_keys))
-    for key in (key for key, values in axes.items() if len(values) > 1):
-        raise KeyProblem("a learner takes one value.", key)
-    written = {key: values[0] for key, values in axes.items()}
+    written = _one_setting(rule, given, (*PathLengths._fields, *other_keys))
     if T:
         return resolve(rule, written, table_variables(K, T, PathLengths(**lengths)))
-    for key, value in with_defaults(rule, written).items():
+    return resolve(rule, _anytime(rule, written, HORIZON - lengths.keys()), {"K": K, **lengths})
+
+
+def _one_setting(rule: Any, given: Mapping[str, Any], other_keys: tuple[str, ...]) -> dict[str, Any]:
+    axes = axes_of(rule, given, other_keys)
+    for key in (key for key, values in axes.items() if len(values) > 1):
+        raise KeyProblem("a learner takes one value.", key)
+    return {key: values[0] for key, values in axes.items()}
+
+
+def _anytime(rule: Any, given: Mapping[str, Any], unknown: set[str]) -> dict[str, Any]:
+    """The setting, and those of its bases, with no default that needs the unknown names."""
+    written, bases = dict(given), dict[str, tuple[Any, ...]]()
+    for key, base, section in bases_in(rule, given):
+        try:
+            bases[key] = (*bases.get(key, ()), _anytime(base, section, unknown))
+        except KeyProblem as problem:
+            raise KeyProblem(f"{base.name}: {problem.place[0]}: {problem}", key) from None  # type: ignore[attr-defined]
+    for key, value in with_defaults(rule, given).items():
         words = parameters_of(rule)[key].words
         with about(key):
-            if isinstance(value, str) and value not in words and names_in(value) & (HORIZON - lengths.keys()):
-                if key in written or "anytime" not in words:
+            if isinstance(value, str) and value not in words and names_in(value) & unknown:
+                if key in given or "anytime" not in words:
                     raise ValueError(f"{value!r} needs T. {ASK_FOR_T}, or give {key} a number.")
                 written[key] = "anytime"
-    return resolve(rule, written, {"K": K, **lengths})
+    return written | bases

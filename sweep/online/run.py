@@ -17,6 +17,7 @@ from actors.lanes.random import RUNS, stream_keys
 from actors.memory import INDEXES, Memory, charges_absent, layout_of, rules_in
 from actors.parameter import Value, configured
 from sweep.messages.errors import InputError
+from sweep.online.posteriors import quadrature
 
 ASK_FOR_T = "Give T, about the number of decisions to come (a learner may go on past it)"
 
@@ -60,10 +61,14 @@ class Run:
         self.conditional = self.sampled or bool(self._asked("draws_to_decide"))
         # Then a probability of 1 may be that of an arm which `update` drew at random
         self.draws_ahead = bool(self._asked("draws_to_learn"))
+        self.is_exact = not (self.conditional or self.draws_ahead)  # then `chance` is simply p
+        self.has_extras, self.takes_absences = self._extras is not None, not self._lack("arm_absent")
+        self._quadrature = quadrature(rule, self.fields())
 
     def _allocate(self) -> None:
         self._plan = plan = Memory(self.rule, [self.params], self.K, self.T, self.d)
         self._memory = np.tile(plan.first_column(self.params)[:, None], (2, 1, 1))
+        self._state = self._memory[0, :, 0]
         shapes = {"backup": (plan.height,), "context": (self.d,), "kept": (plan.kept,)}
         request = Placement(layout_of(learner_steps.Request), self.K, shapes)
         column, self._request_rows = request.blank(), request.rows
@@ -79,6 +84,18 @@ class Run:
     def reseed(self, seed: int) -> None:
         """Draw from this seed's stream from now on."""
         self._memory[0, self._plan.rows["_key"]] = stream_keys(RUNS, 0, seed)[0]
+
+    def branch(self, number: int) -> None:
+        """Draw from a stream that follows from the present one and this number, as a forked copy does."""
+        key = self._memory[0, self._plan.rows["_key"]]
+        key[...] = stream_keys(RUNS, key.view(np.uint64), number)
+
+    def mark(self) -> tuple[int, int, bytes]:
+        """The state, for `rewind`."""
+        return self.t, self.n, self._state.tobytes()
+
+    def rewind(self, mark: tuple[int, int, bytes]) -> None:
+        self.t, self.n, self._state[:] = mark[0], mark[1], np.frombuffer(mark[2])
 
     def _fields_of(self, placement: Placement, first: int) -> dict[str, np.ndarray]:
         """Views of the state of the rule, or of one of its bases. A single number has the shape ()."""
@@ -127,17 +144,31 @@ class Run:
     def chance(self, arm: int, p: float, absent: np.ndarray | None, draws: int) -> float | None:
         """The chance that the arm of the decision just made had, where that is not simply p. None if unknown.
 
-        A sampler's is estimated from more samples. The decision's own counts among them, so the estimate is
-        never 0, and is exact given the set of samples. Negative draws have numbers that no decision uses.
+        A built-in sampler's is integrated. Any other's is estimated from more samples. The decision's own
+        counts among them, so the estimate is never 0, and is exact given the set of samples. Negative draws
+        have numbers that no decision uses.
         """
         if not self.conditional:
             return None if self.draws_ahead and self._p.max() == 1 else p
         if not (draws and self.sampled):
             return None
+        if self._quadrature:
+            return self._quadrature(self._absent, self.explore, self.floors).item(arm)
         span = self.K, self.T, self.t, -self.n * draws
-        return (p + self._decide(self._memory, self._request, *span, absent is not None, arm, draws)[1]) / (
-            1 + draws
-        )
+        more = self._decide(self._memory, self._request, *span, absent is not None, arm, draws)[1]
+        return (p + more) / (1 + draws)
+
+    def chances(self, draws: int = 1000) -> list[Any]:
+        """Each arm's chance in the next decision, where a sampler's sample is still to be drawn."""
+        p = self.peek()[1]
+        if self._quadrature:
+            return self._quadrature(self._absent, self.explore, self.floors).tolist()
+        if not self.sampled:
+            return [None] * self.K if self.chance(0, 1, None, 0) is None else p.tolist()
+        for draw in range(1, draws):
+            self._decide(self._memory, self._request, self.K, self.T, self.t, -draw, False, 0, 1)
+            p += self._p
+        return (p / draws).tolist()
 
     def learn(
         self, arm: int, loss: Any, p: float, absent: np.ndarray | None = None, extras: Extras = None
@@ -214,18 +245,21 @@ class Run:
         return other
 
     def require(self, hook: str, purpose: str) -> None:
-        for rule in rules_in(self.rule):
-            if getattr(rule, hook) is getattr(Algorithm, hook) and not (
-                hook == "arm_absent" and issubclass(rule, FullInformation)
-            ):
-                cause = f"{'its class' if rule is self.rule else rule.name} has no method `{hook}`"  # type: ignore[attr-defined]
-            elif hook == "arm_absent" and rule is not self.rule and not self._charges_absent:
-                cause = "a wrapper and its bases each need an `arm_absent` that is `@compiled`"
-            else:
-                continue
+        if cause := self._lack(hook):
             raise InputError(
                 f"{self.rule.name} cannot {purpose}, since {cause}. docs/learner.md says how to write one."
             )
+
+    def _lack(self, hook: str) -> str | None:
+        """Why the rule, or one of its bases, cannot do what this method is for."""
+        rule: Any
+        for rule in rules_in(self.rule):
+            needs_none = hook == "arm_absent" and issubclass(rule, FullInformation)
+            if getattr(rule, hook) is getattr(Algorithm, hook) and not needs_none:
+                return f"{'its class' if rule is self.rule else rule.name} has no method `{hook}`"
+            if hook == "arm_absent" and rule is not self.rule and not self._charges_absent:
+                return "a wrapper and its bases each need an `arm_absent` that is `@compiled`"
+        return None
 
     def _call(self, hook: str, *arguments: Any, rule: Any = None) -> None:
         """Run a plain Python method of the rule, or of a base, on its state, and keep what it leaves."""

@@ -14,21 +14,24 @@ from actors.catalogue import Reference
 from actors.memory import layout_of
 from sweep.online.arms import ArmNames
 from sweep.online.decisions import COLUMNS, EXPIRED, OBSERVED, Totals
+from sweep.online.joiner import Joiner
 from sweep.online.ledger import Ledger
-from sweep.online.options import Options, options_of
-from sweep.online.rules import params_of
+from sweep.online.options import options_of
+from sweep.online.rules import params_of, plugin_bases
 from sweep.online.run import Run
 from sweep.spec.axes import MAX_T, whole_number
 
 FORMAT_VERSION = 3
 
 
-def snapshot(algorithm: Reference, run: Run, arms: ArmNames, options: Options) -> dict[str, Any]:
-    """All but the ledger."""
+def snapshot(algorithm: Reference, joiner: Joiner) -> dict[str, Any]:
+    """All but the log's rows, which are slow to write out. Requests wait for this."""
+    run, arms, options = joiner.run, joiner.arms, joiner.options
     return {
         "format_version": FORMAT_VERSION,
         "algorithm": algorithm.name,
         "plugin": algorithm.plugin is not None,
+        "plugin_bases": plugin_bases(algorithm),
         "params": dict(run.params),
         "arms": arms.names,
         "K": run.K,
@@ -37,13 +40,14 @@ def snapshot(algorithm: Reference, run: Run, arms: ArmNames, options: Options) -
         "rounds": run.t - 1,
         "draws": run.n - 1,
         "state": {name: value.tolist() for name, value in run.fields().items()},
-    }
+    } | joiner.ledger.snapshot()
 
 
-def restored(rule: Any, saved: dict[str, Any]) -> tuple[Run, ArmNames, Options]:
+def restored(rule: Any, saved: dict[str, Any], now: float) -> Joiner:
     arms, options = ArmNames(saved["arms"]), options_of(saved["options"], rule)
     K, T = len(arms.names), None if saved["T"] is None else whole_number(saved["T"], 2, MAX_T)
     run = Run(rule, params_of(rule, saved["params"], K, T), K, T, 0, options.explore)
+    run.floors[:] = options.floors_of(arms.names)
     for name, blank in run.fields().items():
         if name not in saved["state"] or np.shape(saved["state"][name]) != blank.shape:
             raise ValueError(f"its field {name!r} does not fit {rule.name} as that is written today")
@@ -52,7 +56,9 @@ def restored(rule: Any, saved: dict[str, Any]) -> tuple[Run, ArmNames, Options]:
     chances = run.peek()[1]
     if any(np.isnan(value).any() for value in run.fields().values()) or not abs(chances.sum() - 1) < 1e-6:
         raise ValueError("its state is damaged")
-    return run, arms, options
+    joiner = Joiner(run, arms, options)
+    joiner.ledger.restore(saved, now)
+    return joiner
 
 
 def columns(rows: Sequence[Sequence[Any]]) -> dict[str, Sequence[Any]]:
@@ -123,7 +129,7 @@ def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
     log = old | {"user": [None] * len(fates), "fate": fates}
     cells = [cell for row in zip(*(log[name] for name in COLUMNS), strict=True) for cell in row]
     ledger = Ledger(0).snapshot() | {
-        "pending": [[*made, None, made[2], (p, offered)] for made, p, offered in saved["pending"]],
+        "pending": [[*made, None, made[2], (p, offered, None)] for made, p, offered in saved["pending"]],
         "counts": counts | {"fates": [counts["observed"], 0, counts["expired"]]},
         "totals": [[arm, *sums] for arm, sums in Totals((), {}).plus(cells, {}).arms.items()],
     }

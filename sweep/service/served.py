@@ -49,7 +49,7 @@ class ServedLearner:
                 unfinished.unlink(missing_ok=True)
         self._journal.append([])  # so no earlier copy of the file passes for this one
         self._compact(with_log=True)
-        self.learner._changes, self.is_sound = [], True
+        self.learner._joiner.changes, self.is_sound = [], True
 
     @contextlib.contextmanager
     def changing(self) -> Iterator[Learner]:
@@ -63,13 +63,13 @@ class ServedLearner:
                 self._journal.close()
                 self._load({"plugins": self._plugins})
         with self._writing():
-            self._journal.keep(self.learner._ledger.log, at_least=KEEP_EVERY)
+            self._journal.keep(self.learner._joiner.ledger.log, at_least=KEEP_EVERY)
         if len(self._journal) >= self._compact_at:
             self._compact_if_possible()
         try:
             yield self.learner
         finally:
-            if changes := self.learner._changes:
+            if changes := self.learner._joiner.changes:
                 with self._writing():
                     self._journal.append(changes)
                 changes.clear()
@@ -77,7 +77,7 @@ class ServedLearner:
     def reasons(self, ids: Sequence[str]) -> dict[str, str]:
         """Why each of these decisions is not pending."""
         with self._writing():
-            self._journal.keep(self.learner._ledger.log)
+            self._journal.keep(self.learner._joiner.ledger.log)
             return {id: self._journal.reason(id) for id in ids}
 
     def close(self) -> None:
@@ -92,11 +92,11 @@ class ServedLearner:
 
     def _compact(self, with_log: bool, serving: bool = True) -> None:
         learner = self.learner
-        with self._journal.compacting(learner._ledger.log, serving) as mark:
+        with self._journal.compacting(learner._joiner.ledger.log, serving) as mark:
             learner._journal = mark
             learner._save(self.path, with_log)
         # The time that it takes grows with the open decisions, so with many of them it is done less often
-        self._compact_at = max(COMPACT_EVERY, len(learner._ledger.pending) + learner.held)
+        self._compact_at = max(COMPACT_EVERY, len(learner._joiner.ledger.pending) + learner.held)
 
     def _compact_if_possible(self) -> None:
         try:

@@ -183,9 +183,9 @@ def make_app(served: ServedLearner, token: str | None) -> FastAPI:
     async def drain(end: int) -> None:
         """Forget the rows that `GET /log?pending=false` gave. `end` is that answer's header Log-End."""
         with served.changing() as learner:
-            if not 0 <= end <= learner._ledger.log.end:
+            if not 0 <= end <= learner._joiner.ledger.log.end:
                 raise InputError(f"`end` must be the header {LOG_END} of an answer to GET /log.")
-            learner._drain(end)
+            learner._joiner.drain(end)
 
     @app.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
     async def metrics() -> Response:
@@ -334,7 +334,9 @@ class LearnerMetrics(Collector):
         }.items():
             yield CounterMetricFamily(f"sweep_{name}", meaning, counts[name])
         yield GaugeMetricFamily("sweep_held", "Outcomes that wait for earlier ones", self.learner.held)
-        yield GaugeMetricFamily("sweep_warnings", "Kinds of warning in its output", len(self.learner._warned))
+        yield GaugeMetricFamily(
+            "sweep_warnings", "Kinds of warning in its output", len(self.learner._joiner.warned)
+        )
 
 
 def serve(path: str, host: str, port: int, token: str | None, keywords: Mapping[str, Any]) -> None:

@@ -111,9 +111,11 @@ class Service(RuleBasedStateMachine):
         self.orphans |= {decision.id for decision, _ in self.pending if decision.arm == arm}
         self.learned -= sum(  # held outcomes of that arm will not be learned
             entry.arm == arm and entry.id not in self.orphans
-            for entry, _, _ in self.twin._ledger.held.values()
+            for entry, _, _ in self.twin._joiner.ledger.held.values()
         )
-        self.orphans |= {id for id, (entry, _, _) in self.twin._ledger.held.items() if entry.arm == arm}
+        self.orphans |= {
+            id for id, (entry, _, _) in self.twin._joiner.ledger.held.items() if entry.arm == arm
+        }
         for each in (self.learner, self.twin):
             each.remove_arm(arm)
 

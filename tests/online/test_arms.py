@@ -162,7 +162,8 @@ class CoinToss(Algorithm):
 
 
 def test_a_class_that_samples_without_saying_so_has_no_stated_probability():
-    assert sweep.learner(CoinToss, K=2).decide().probability is None
+    learner = sweep.learner(CoinToss, K=2)
+    assert learner.decide().probability is learner.status()["probability"][0] is None
 
 
 @pytest.mark.parametrize("name", ["exp3", "exp3_ix", "exp3_s", "tsallis_inf", "log_barrier"])
@@ -190,3 +191,52 @@ def test_an_arm_learns_nothing_from_an_earlier_one_of_its_name(is_held):
         learner.observe(old.id, 1)
     assert learner._run.fields()["L"].tolist() == [0, 0.5, 0.25]
     assert learner.status().row(2)[:4] == ("bad", 1, 0, 0.25)
+
+
+@pytest.mark.parametrize("name", ["ucb1", "exp3", "thompson", "self_tuning"])
+def test_a_floor_is_a_least_share_and_the_probabilities_stay_true(name, tmp_path):
+    learner_of(name, floors={"bad": 0.2}, explore=0.03, draws=1).save(tmp_path / "learner.json")
+    learner = sweep.load_learner(tmp_path / "learner.json")
+    learner.add_arm("new")
+    shares(learner, 1000)
+    decisions = [learner.decide() for _ in range(4000)]
+    for arm, stated in learner.status().select("arm", "probability").rows():
+        drawn = [each.probability for each in decisions if each.arm == arm]
+        assert len(drawn) / 4000 == pytest.approx(stated, abs=0.025) and drawn == [stated] * len(drawn)
+    assert 0.2 < learner.status()["probability"][0] < 0.27
+    assert learner.decide(["good"])[1:] == ("good", 1)
+    learner.remove_arm("bad")
+    learner.add_arm("bad")
+    assert not copy.deepcopy(learner)._run.floors.any()
+
+
+@pytest.mark.parametrize("name", ["thompson", "discounted_thompson", "gaussian_thompson"])
+def test_a_built_in_samplers_chances_agree_with_scipy(name):
+    rng = np.random.default_rng(0)
+    for K, most, rate in [(2, 1, 0.5), (3, 2, 0.05), (10, 3, 0.95), (5, 7, 0.001), (8, 8, 0.5), (40, 3, 0.3)]:
+        learner, n = sweep.learner(name, K), np.floor(10 ** rng.uniform(-1, most, K))
+        bad = rng.binomial(n.astype(int), rate)
+        if name == "gaussian_thompson":
+            learner._run.assign({"n": n, "L": bad})
+            posteriors = stats.norm((1 + bad) / (1 + n), (1 + n) ** -0.5)
+        else:
+            learner._run.assign({"bad": bad, "good": n - bad})
+            posteriors = stats.beta(1 + bad, 1 + n - bad)
+        nodes = np.unique(posteriors.ppf(stats.norm.cdf(np.linspace(-6, 6, 1200 // K))[:, None]))
+        above = posteriors.sf(nodes[:, None]) + 1e-300
+        between = (above[1:] + above[:-1]) / 2
+        exact = (-np.diff(above, axis=0) * between.prod(axis=1, keepdims=True) / between).sum(axis=0)
+        assert_allclose(learner.status()["probability"], exact, atol=0.003)
+        decision = learner.decide()
+        assert decision.probability == pytest.approx(exact[decision.arm], abs=0.003)
+
+
+class SaidToss(CoinToss):
+    name, sampled = "said_toss", True
+
+
+def test_a_plugin_samplers_chances_are_estimated():
+    learner = sweep.learner(SaidToss, K=2, floors={0: 0.2})
+    assert_allclose(learner.status()["probability"], [0.6, 0.4], atol=0.05)
+    decision = learner.decide()
+    assert decision.probability == pytest.approx([0.6, 0.4][decision.arm], abs=0.05)

@@ -30,7 +30,7 @@ def use(service, requests, seed=0):
     rng = random.Random(seed)
     for _ in range(requests):
         with service.changing() as learner:
-            pending, roll = list(learner._ledger.pending), rng.random()
+            pending, roll = list(learner._joiner.ledger.pending), rng.random()
             if roll < 0.55 or not pending:
                 learner.decide(rng.choice([None, [0, 2]]), user=rng.choice([None, rng.randrange(40)]))
             elif roll < 0.97:
@@ -45,7 +45,7 @@ def contents(learner):
     saved = learner._snapshot()[0]
     entries = [entry[:6] for entry in saved["pending"]], [entry[0][:6] for entry in saved["held"]]
     keys = ("state", "rounds", "draws", "turn", "counts", "log")
-    return [saved[key] for key in keys], entries, learner._ledger.arrivals.longest_wait()
+    return [saved[key] for key in keys], entries, learner._joiner.ledger.arrivals.longest_wait()
 
 
 @pytest.mark.parametrize("options", [{}, {"expire_to": 1}, {"max_log": 5}, {"order": "arrival"}])

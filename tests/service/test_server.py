@@ -187,7 +187,9 @@ def test_kills_lose_nothing_that_was_acknowledged(decisions, kills, tmp_path):
     settled, learner = log.drop_nulls("value"), sweep.load_learner(path)
     assert len(rows) == len(settled) == log["id"].n_unique() - learner.counts()["pending"] == decisions
     assert set(rows) == set(settled.rows()) and learner.counts()["pending"] <= 4 * kills
-    learner._take_turns(overdue=float("inf"))  # no outcome will come for a decision whose answer was lost
+    learner._joiner.take_turns(
+        overdue=float("inf")
+    )  # no outcome will come for a decision whose answer was lost
     sums = settled.group_by("arm").agg(pl.len(), pl.col("value").sum()).sort("arm")
     fields = learner._run.fields()
     assert (fields["n"].tolist(), fields["L"].tolist()) == (sums["len"].to_list(), sums["value"].to_list())

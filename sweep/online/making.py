@@ -49,8 +49,8 @@ def learner(
         outside (str): "clip" or "refuse" a value outside the scale. It clips if `scale` is given.
         explore (float): The share of decisions that are drawn uniformly. The default is 0.
         floors (dict): The least share of the decisions for some arms, as in {"control": 0.1}.
-        draws (int): With 0, a sampler states no probability, and is quicker. Otherwise, a plug-in sampler's
-            probability is estimated from this many samples.
+        draws (int): Estimate a sampler's probability from this many samples, or with 0 state none. By
+            default a built-in sampler's is integrated, which is quicker, and any other's takes 1,000.
         max_pending (int): Past this many decisions without an outcome, the oldest expires.
         max_age (float): A decision also expires after this many seconds, or this `timedelta`.
         expire_to (float): The value that an expired decision is learned with. By default it is not learned.

@@ -19,7 +19,7 @@ class Options:
     scale: tuple[float, float] = (0.0, 1.0)
     outside: str = "refuse"  # but "clip" if a scale is given
     explore: float = 0.0
-    draws: int = 1000
+    draws: int | None = None
     max_pending: int = 100_000
     max_age: float | None = None
     expire_to: float | None = None

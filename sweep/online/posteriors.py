@@ -5,8 +5,8 @@ chance
 
     q_i = ∫ f_i(z) · Π_{j≠i} S_j(z) dz
 
-A Beta posterior is taken on the logit scale, where it is smooth and has no ends. Both kinds of density are
-then exp(A·z − B·φ(z) − C), with φ(z) = ln(1 + e^z) for a Beta and z²/2 for a normal.
+A Beta(a, b) posterior is taken on the logit scale, where it is smooth and has no ends. Its density there is
+exp(a·z − (a + b)·ln(1 + e^z) − c), and a normal's is exp(−b·(z − a)²/2 − c).
 """
 
 import functools
@@ -31,20 +31,22 @@ LEAST = 1e-6  # a smaller chance is not resolved, and is stated as this
 A, B, C, LOW, SURVIVAL, MASS = range(6)  # the rows of `work`
 
 
-def quadrature(rule: type, fields: Mapping[str, np.ndarray]) -> Callable[..., np.ndarray] | None:
+def quadrature(rule: type, fields: Mapping[str, np.ndarray]) -> Callable[..., Any] | None:
     """A function of the absent arms' mask, `explore` and the floors, that gives each arm's chance.
 
-    It goes by the state that these views show when it is called. None for any other rule, even a subclass,
-    which may draw in another way.
+    It goes by the state that these views show when it is called. There is none for any other rule, even a
+    subclass, which may draw in another way.
     """
     if rule.__module__ not in POSTERIORS:
         return None
     is_beta, first, second = POSTERIORS[rule.__module__]
-    prior, K = float(fields["prior"]) if is_beta else 1.0, len(fields[first])
+    prior, sigma, K = float(fields.get("prior", 1)), float(fields.get("sigma", 1)), len(fields[first])
     integrate, q = _compiled(), np.zeros(K)
-    state = is_beta, prior, fields[first], fields[second], np.zeros((6, K)), q
+    state = is_beta, prior, sigma, fields[first], fields[second], np.zeros((6, K)), q
 
-    def chances(absent: np.ndarray, explore: float, floors: np.ndarray) -> np.ndarray:
+    def chances(absent: np.ndarray, explore: float, floors: np.ndarray) -> np.ndarray | None:
+        if sigma < 1e-6 or (prior < 1e-6 and not fields[second].all()):  # a point, or no posterior yet
+            return None
         integrate(*state, absent, explore, floors)
         return q
 
@@ -54,6 +56,7 @@ def quadrature(rule: type, fields: Mapping[str, np.ndarray]) -> Callable[..., np
 def _integrate(
     is_beta: bool,
     prior: float,
+    sigma: float,
     first: np.ndarray,
     second: np.ndarray,
     work: np.ndarray,
@@ -66,14 +69,14 @@ def _integrate(
     for i in range(K):
         if is_beta:
             a, b = prior + first[i], prior + second[i]
-            work[A, i], work[B, i] = a, a + b
+            work[A, i], work[B, i] = a, b
             work[C, i] = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
             mode, reach = math.log(a / b), REACH * math.sqrt(1 / a + 1 / b)
             low, high = mode - reach - 8 / a, mode + reach + 8 / b  # small counts have exponential tails
         else:
-            work[A, i], work[B, i] = prior + first[i], prior + second[i]
-            mode, reach = work[A, i] / work[B, i], REACH / math.sqrt(work[B, i])
-            work[C, i] = (work[A, i] * mode + math.log(2 * math.pi / work[B, i])) / 2
+            mode, b = (prior + first[i]) / (prior + second[i]), (prior + second[i]) / sigma**2
+            work[A, i], work[B, i], work[C, i] = mode, b, math.log(2 * math.pi / b) / 2
+            reach = REACH / math.sqrt(b)
             low, high = mode - reach, mode + reach
         work[LOW, i], work[SURVIVAL, i], q[i] = math.inf if absent[i] else low, 1, 0
         if not absent[i]:
@@ -84,10 +87,12 @@ def _integrate(
     for node in range(math.ceil(math.asinh((top - bottom) / narrowest) / STEP), 0, -1):
         grown = math.exp((node - 0.5) * STEP)
         z, dz = top - narrowest * (grown - 1 / grown) / 2, narrowest * (grown + 1 / grown) / 2 * STEP
-        phi, all_above = max(z, 0) + math.log1p(math.exp(-abs(z))) if is_beta else z * z / 2, 1.0
+        softplus, all_above = max(z, 0) + math.log1p(math.exp(-abs(z))), 1.0
         for i in range(K):
             if z > work[LOW, i]:
-                work[MASS, i] = math.exp(work[A, i] * z - work[B, i] * phi - work[C, i]) * dz
+                a, b = work[A, i], work[B, i]
+                exponent = a * z - (a + b) * softplus if is_beta else -b * (z - a) ** 2 / 2
+                work[MASS, i] = math.exp(exponent - work[C, i]) * dz
                 work[SURVIVAL, i] = max(work[SURVIVAL, i] - work[MASS, i] / 2, 1e-12)
                 all_above *= work[SURVIVAL, i]
         for i in range(K):
@@ -108,5 +113,5 @@ def _integrate(
 @functools.cache
 def _compiled() -> Any:
     row = float64[::1]
-    signature = (boolean, float64, row, row, float64[:, ::1], row, row, float64, row)
+    signature = (boolean, float64, float64, row, row, float64[:, ::1], row, row, float64, row)
     return Kernel(_integrate, only_arithmetic=True, nogil=False).direct(signature)

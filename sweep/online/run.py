@@ -19,6 +19,7 @@ from actors.parameter import Value, configured
 from sweep.messages.errors import InputError
 from sweep.online.posteriors import quadrature
 
+DRAWS = 1000  # by default, for a sampler's chance that cannot be integrated
 ASK_FOR_T = "Give T, about the number of decisions to come (a learner may go on past it)"
 
 # The rest of a decision's record, beside its arm, its probability and its absent arms: the context, and then
@@ -141,34 +142,38 @@ class Run:
         """Of the decision that was just made. `learn` must get them back."""
         return None if self._extras is None else self._extras.tolist()
 
-    def chance(self, arm: int, p: float, absent: np.ndarray | None, draws: int) -> float | None:
+    def chance(self, arm: int, p: float, absent: np.ndarray | None, draws: int | None) -> float | None:
         """The chance that the arm of the decision just made had, where that is not simply p. None if unknown.
 
-        A built-in sampler's is integrated. Any other's is estimated from more samples. The decision's own
-        counts among them, so the estimate is never 0, and is exact given the set of samples. Negative draws
-        have numbers that no decision uses.
+        With `draws` None, a built-in sampler's is integrated. Or else it is estimated from more samples. The
+        decision's own counts among them, so the estimate is never 0, and is exact given the set of samples.
+        Negative draws have numbers that no decision uses.
         """
         if not self.conditional:
             return None if self.draws_ahead and self._p.max() == 1 else p
-        if not (draws and self.sampled):
+        if draws == 0 or not self.sampled:
             return None
-        if self._quadrature:
-            return self._quadrature(self._absent, self.explore, self.floors).item(arm)
+        if draws is None and (chances := self._integrated()) is not None:
+            return chances.item(arm)
+        draws = draws or DRAWS
         span = self.K, self.T, self.t, -self.n * draws
         more = self._decide(self._memory, self._request, *span, absent is not None, arm, draws)[1]
         return (p + more) / (1 + draws)
 
-    def chances(self, draws: int = 1000) -> list[Any]:
+    def chances(self) -> list[Any]:
         """Each arm's chance in the next decision, where a sampler's sample is still to be drawn."""
         p = self.peek()[1]
-        if self._quadrature:
-            return self._quadrature(self._absent, self.explore, self.floors).tolist()
+        if (chances := self._integrated()) is not None:
+            return chances.tolist()
         if not self.sampled:
             return [None] * self.K if self.chance(0, 1, None, 0) is None else p.tolist()
-        for draw in range(1, draws):
+        for draw in range(1, DRAWS):
             self._decide(self._memory, self._request, self.K, self.T, self.t, -draw, False, 0, 1)
             p += self._p
-        return (p / draws).tolist()
+        return (p / DRAWS).tolist()
+
+    def _integrated(self) -> np.ndarray | None:
+        return self._quadrature(self._absent, self.explore, self.floors) if self._quadrature else None
 
     def learn(
         self, arm: int, loss: Any, p: float, absent: np.ndarray | None = None, extras: Extras = None

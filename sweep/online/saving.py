@@ -20,6 +20,7 @@ from sweep.online.options import options_of
 from sweep.online.rules import params_of, plugin_bases
 from sweep.online.run import Run
 from sweep.spec.axes import MAX_T, whole_number
+from sweep.spec.settings import parameters_of
 
 FORMAT_VERSION = 3
 
@@ -49,6 +50,10 @@ def restored(rule: Any, saved: dict[str, Any], now: float) -> Joiner:
     run = Run(rule, params_of(rule, saved["params"], K, T), K, T, 0, options.explore)
     run.floors[:] = options.floors_of(arms.names)
     for name, blank in run.fields().items():
+        if (
+            name in parameters_of(rule) and name not in saved["state"]
+        ):  # newer than the file, so at its default
+            continue
         if name not in saved["state"] or np.shape(saved["state"][name]) != blank.shape:
             raise ValueError(f"its field {name!r} does not fit {rule.name} as that is written today")
         run.assign({name: np.asarray(saved["state"][name], dtype=float)})

@@ -195,7 +195,7 @@ def test_an_arm_learns_nothing_from_an_earlier_one_of_its_name(is_held):
 
 @pytest.mark.parametrize("name", ["ucb1", "exp3", "thompson", "self_tuning"])
 def test_a_floor_is_a_least_share_and_the_probabilities_stay_true(name, tmp_path):
-    learner_of(name, floors={"bad": 0.2}, explore=0.03, draws=1).save(tmp_path / "learner.json")
+    learner_of(name, floors={"bad": 0.2}, explore=0.03, draws=None).save(tmp_path / "learner.json")
     learner = sweep.load_learner(tmp_path / "learner.json")
     learner.add_arm("new")
     shares(learner, 1000)

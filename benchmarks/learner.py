@@ -40,7 +40,9 @@ def main() -> None:
     cases = {
         "`exp3`": functools.partial(request, "exp3"),
         "`self_tuning`": functools.partial(request, "self_tuning"),
-        "`self_tuning`, with 5 arms available": functools.partial(request, "self_tuning", ROUNDS, [*range(5)]),
+        "`self_tuning`, with 5 arms available": functools.partial(
+            request, "self_tuning", ROUNDS, [*range(5)]
+        ),
         "`thompson`, with `draws=0`": functools.partial(request, "thompson", draws=0),
         "`thompson`": functools.partial(request, "thompson", 10_000),
     }

@@ -8,7 +8,9 @@ import marshal
 import os
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,6 +24,7 @@ COLUMNS = ("number", "id", "time", "arm", "probability", "user", "value", "fate"
 OBSERVED, CLIPPED, EXPIRED = range(3)  # a row's fate
 WIDTH, PAGE_ROWS = len(COLUMNS), 512
 PAGE_CELLS = PAGE_ROWS * WIDTH
+NO_ROWS = (0, 0, 0.0)  # the totals of an arm that has none
 
 
 class Decision(NamedTuple):
@@ -55,15 +58,18 @@ class Totals(NamedTuple):
 
     def plus(self, cells: list[Any], joined: Mapping[Arm, int]) -> "Totals":
         """With these rows added. A row from before its arm `joined` belongs to an earlier arm of the name."""
-        numbers, arms, values, fates = (cells[at::WIDTH] for at in (0, 3, 6, 7))
-        sums = {arm: [0, 0, 0.0] for arm in set(arms)} | {arm: list(old) for arm, old in self.arms.items()}
-        for number, arm, value in zip(numbers, arms, values, strict=True):
-            if not joined or number >= joined.get(arm, 0):
-                of_arm = sums[arm]
-                of_arm[0] += 1
-                if value is not None:
-                    of_arm[1] += 1
-                    of_arm[2] += value
+        arms, values, fates = cells[3::WIDTH], cells[6::WIDTH], cells[7::WIDTH]
+        numbers = cells[::WIDTH]
+        if joined and numbers and min(numbers) < max(joined.values()):
+            current = [number >= joined.get(arm, 0) for number, arm in zip(numbers, arms, strict=True)]
+            arms, values = list(compress(arms, current)), list(compress(values, current))
+        of_arm = defaultdict(list)
+        for arm, value in zip(arms, values, strict=True):
+            of_arm[arm].append(value)
+        sums = dict(self.arms)
+        for arm, some in of_arm.items():
+            (rows, valued, total), known = sums.get(arm, NO_ROWS), [each for each in some if each is not None]
+            sums[arm] = rows + len(some), valued + len(known), sum(known, total)
         return Totals([count + fates.count(fate) for fate, count in enumerate(self.fates)], sums)
 
 
@@ -156,10 +162,10 @@ def _page(end: int, cells: list[Any]) -> tuple[int, bytes]:
     return end, marshal.dumps(cells, 2)  # later versions take time to look for repeats
 
 
-def log_frame(log: DecisionLog, pending: Iterable[tuple[Any, ...]], arms: Sequence[Arm]) -> "pl.DataFrame":
+def log_frame(log: DecisionLog, pending: Iterable[Any], arms: Sequence[Arm]) -> "pl.DataFrame":
     """A log and the ledger's pending entries as one frame, in the order of the decisions."""
     pl = _polars()
-    ordered = sorted(log.rows() + [(*entry[:6], None, None) for entry in pending], key=itemgetter(0))
+    ordered = sorted(log.rows() + [entry.row() for entry in pending], key=itemgetter(0))
     _, ids, times, played, chances, users, values, _ = zip(*ordered, strict=True) if ordered else [()] * WIDTH
     columns = [
         pl.Series("id", ids, pl.String),

@@ -17,14 +17,13 @@ import numpy as np
 from actors.algorithm import FullInformation
 from sweep.online.arms import ArmNames
 from sweep.online.arrivals import harms
-from sweep.online.decisions import EXPIRED, Arm
+from sweep.online.decisions import EXPIRED, NO_ROWS, Arm
 from sweep.online.history import needs_probabilities
 from sweep.online.ledger import Entry, Ledger, Loss, read_entry
 from sweep.online.options import Options
 from sweep.online.run import Run
 
 CHECK_EVERY = 5000  # decisions between two looks at whether the traffic misleads
-NO_ROWS = (0, 0, 0.0)  # an arm's totals
 
 
 class Joiner:
@@ -66,7 +65,7 @@ class Joiner:
                 if len(pending) > 1 or entry.number != self.run.n:  # or else there is no order to speak of
                     played = loss.get(str(entry.arm), 0.5) if isinstance(loss, dict) else loss
                     ledger.arrivals.note(entry.number, self.run.n - entry.number, played, out_of_turn)
-            ledger.log.add(entry[:6] + (value, fate))  # here it takes effect  # noqa: RUF005 (the quickest)
+            ledger.log.add(entry.row(value, fate))  # here it takes effect
             del pending[id]
             self.undo = None
         except BaseException:

@@ -83,7 +83,7 @@ class Learner:
         return len(self._joiner.ledger.held)
 
     def decide(
-        self, available: Iterable[Arm] | None = None, *, user: str | int | None = None, context: Any = None
+        self, available: Iterable[Arm] | None = None, user: str | int | None = None, context: Any = None
     ) -> Decision:
         """Draw an arm. The decision is pending until it is observed or expires.
 
@@ -101,7 +101,8 @@ class Learner:
         """
         if context is not None:
             raise InputError("This learner was made without contexts, so leave `context` out.")
-        with self._lock:
+        self._lock.acquire()  # here and in `observe`, `with` would be a twelfth of the request
+        try:
             joiner = self._joiner
             run, options, ledger = joiner.run, joiner.options, joiner.ledger
             offered = absent = None
@@ -121,9 +122,10 @@ class Learner:
             record = p, offered, run.extras() if run.has_extras else None
             probability = p if run.is_exact else run.chance(position, p, absent, options.draws)
             id, arm = f"{IDS.prefix}{next(IDS.serials)}", joiner.arms.names[position]
-            # tuple.__new__ takes half the time of a named tuple's own constructor
-            joiner.open(tuple.__new__(Entry, (run.n, id, now, arm, probability, user, born, record)))
-        return tuple.__new__(Decision, (id, arm, probability))
+            joiner.open(Entry(run.n, id, now, arm, probability, user, born, record))
+        finally:
+            self._lock.release()
+        return tuple.__new__(Decision, (id, arm, probability))  # in half the time of Decision(...)
 
     def observe(self, id: str, value: Any) -> None:
         """Report a decision's outcome, in any order and after any delay.
@@ -136,7 +138,8 @@ class Learner:
         Raises:
             InputError: If the decision is not pending, or the value is not a finite number. Nothing changes.
         """
-        with self._lock:
+        self._lock.acquire()
+        try:
             joiner = self._joiner
             ledger = joiner.ledger
             if joiner.options.max_age:
@@ -146,6 +149,8 @@ class Learner:
             entry = ledger.pending[id]
             value, loss, clipped = self._read(entry, value) if joiner.sees_all else joiner.scale.read(value)
             joiner.settle(entry, value, loss, clipped, True)
+        finally:
+            self._lock.release()
 
     def observe_many(self, ids: Iterable[str], values: Iterable[Any]) -> None:
         """Report a batch of outcomes: all of them are taken, or none is. Their order does not matter.

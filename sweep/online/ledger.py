@@ -6,8 +6,9 @@ import math
 import os
 from collections import OrderedDict, deque
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from time import monotonic
-from typing import Any, NamedTuple
+from typing import Any
 
 from sweep.online.arrivals import Arrivals
 from sweep.online.decisions import COLUMNS, Arm, DecisionLog, NotPendingError, Totals
@@ -17,8 +18,9 @@ MAX_HELD = 100_000  # or `max_pending`, if that is more
 Loss = float | dict[str, float]  # a rule with full information gets every arm's, by the arm's name as text
 
 
-class Entry(NamedTuple):
-    """What is kept of a decision until it is learned. The first six fields begin its row of the log."""
+@dataclass(slots=True)
+class Entry:
+    """What is kept of a decision until it is learned."""
 
     number: int
     id: str
@@ -30,6 +32,10 @@ class Entry(NamedTuple):
     record: (
         Any  # for `Run.learn`: the probability it was drawn with, the available arms or None, and `Extras`
     )
+
+    def row(self, value: float | None = None, fate: int | None = None) -> tuple[Any, ...]:
+        """Its row of the log."""
+        return self.number, self.id, self.time, self.arm, self.probability, self.user, value, fate
 
 
 class Ids:
@@ -123,7 +129,7 @@ class Ledger:
 
     def written(self, entry: Entry) -> list[Any]:
         """An entry as plain data, which another process can read by the wall clock."""
-        return [*entry[:6], entry.born - self._ahead, entry.record]
+        return [*entry.row()[:6], entry.born - self._ahead, entry.record]
 
     def snapshot(self) -> dict[str, Any]:
         """All but the log's rows."""
@@ -141,11 +147,8 @@ class Ledger:
 
     def restore(self, saved: Mapping[str, Any], now: float) -> None:
         entries = [read_entry(written) for written in saved["pending"]]
-        for at in reversed(
-            range(len(entries))
-        ):  # the clock may have stepped back: none is born after the next
-            now = min(now, entries[at].born)
-            entries[at] = entries[at]._replace(born=now)
+        for entry in reversed(entries):  # the clock may have stepped back, but none is born after the next
+            entry.born = now = min(now, entry.born)
         self.pending = OrderedDict((entry.id, entry) for entry in entries)
         self.users = {entry.user: entry.id for entry in entries if entry.user is not None}
         for written, value, loss in saved["held"]:
@@ -153,7 +156,8 @@ class Ledger:
             losses = {arm: float(each) for arm, each in loss.items()} if isinstance(loss, dict) else None
             self.held[entry.id] = entry, _number_or_none(value), losses or float(loss)
         waiting = [entry for entry in entries if entry.number >= (saved["turn"] or math.inf)]
-        self.queue = deque(sorted(waiting + [entry for entry, _, _ in self.held.values()]))
+        waiting += [entry for entry, _, _ in self.held.values()]
+        self.queue = deque(sorted(waiting, key=lambda entry: entry.number))
 
         counts, (observed, clipped, expired) = saved["counts"], map(int, saved["counts"]["fates"])
         arms = {_arm(arm): [int(rows), int(n), float(total)] for arm, rows, n, total in saved["totals"]}
@@ -168,7 +172,7 @@ class Ledger:
 def read_entry(written: Sequence[Any]) -> Entry:
     *made, born, (p, offered, extras) = written
     record = float(p), offered and tuple(map(_arm, offered)), extras and list(map(float, extras))
-    return Entry._make((*_logged(*made), float(born), record))
+    return Entry(*_logged(*made), float(born), record)  # type: ignore[call-arg]
 
 
 def _logged(number: Any, id: Any, time: Any, arm: Any, probability: Any, user: Any) -> tuple[Any, ...]:

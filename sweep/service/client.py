@@ -80,7 +80,7 @@ class Client:
         self._local = threading.local()
 
     def decide(
-        self, available: Iterable[Arm] | None = None, *, user: str | int | None = None, context: Any = None
+        self, available: Iterable[Arm] | None = None, user: str | int | None = None, context: Any = None
     ) -> Decision:
         """Draw an arm, as `Learner.decide` does."""
         request = {

@@ -16,6 +16,7 @@ PARTS = {
     "learner": ("learner", {}),
     "service": ("service", {}),
     "scale": ("scale", {}),
+    "short-runs": ("short_runs", {}),
     "ingest": ("ingest", {}),
     "logs": ("logs", {}),
     "advice": ("advice", {}),

@@ -14,6 +14,7 @@ PARTS = {
     "peers": ("peers", {}),
     "published": ("published", {}),
     "learner": ("learner", {}),
+    "server": ("server", {}),
     "service": ("service", {}),
     "scale": ("scale", {}),
     "short-runs": ("short_runs", {}),

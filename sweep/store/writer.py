@@ -1,5 +1,6 @@
 """The one writer of a results folder."""
 
+import functools
 import importlib.metadata
 import json
 import platform
@@ -52,8 +53,7 @@ class Writer:
             "id": self.id,
             "name": plan.spec.name,
             "spec": plan.document.written,
-            "versions": {"python": platform.python_version()}
-            | {n: importlib.metadata.version(n) for n in LIBRARIES},
+            "versions": _versions(),
             "track": track,
             "seeds": _count_or_list(plan.spec.seeds),
             "metric": plan.metric.written,
@@ -111,6 +111,11 @@ class Writer:
         failures = [cell.columns | {"error": error} for cell, error in self.failures.items()]
         status = {"id": self.id, "state": state, "fraction": fraction, "failures": failures}
         self.folder.write(STATUS, to_json(status, indent=1).encode())
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {n: importlib.metadata.version(n) for n in LIBRARIES}
 
 
 def _keep_sources(folder: Folder, plan: Plan) -> None:

@@ -155,7 +155,7 @@ LONG = {
     "xlsx columns": (sheet(200, 10_000), {}, "200 by 10000"),
     "xlsx, too many cells": (sheet(500_000, 10), {}, "more than the limit"),
     "xlsx, a low cell": (sheet(48, 2, ("A", 1_048_576)), {}, "48 by 2"),
-    "xlsx, a wide cell": (sheet(48, 2, ("XFD", 50)), {}, "48 by 2"),
+    "xlsx, a wide cell": (sheet(48, 2, ("XFD", 50)), {}, "as far as XFD50"),
 }
 
 

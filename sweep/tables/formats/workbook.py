@@ -125,7 +125,7 @@ def _too_large(path: Path, sheet: str) -> str:
             last_column = max(last_column, max((len(column), column, row) for column, row in cells))
     width = sum((letter - 64) * 26**place for place, letter in enumerate(last_column[1][::-1]))
     height = last_row[0]
-    if height * width > 10 * count + limits.EMPTY_CELLS:
+    if height * width > 10 * count + limits.EMPTY_CELLS * (width <= limits.ARMS):
         lowest, widest = f"{last_row[1].decode()}{height}", (last_column[1] + last_column[2]).decode()
         far = " and ".join(dict.fromkeys([lowest] * (height > count) + [widest] * (width > 100) or [lowest]))
         return (

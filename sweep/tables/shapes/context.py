@@ -89,8 +89,9 @@ class ContextReader:
         """A column as floats or as text, with nulls for what is missing."""
         name = self.grid.names[column]
         is_code = names_an_id(name) or tokens_of(name)[-1:] in (["code"], ["zip"], ["zipcode"], ["postcode"])
-        is_text = cells.dtype == pl.String
-        if is_text and not is_code:
+        if not is_code and (numbers := self._plain_numbers(cells)) is not None:
+            return numbers
+        if cells.dtype == pl.String and not is_code:
             distinct = cells.drop_nulls().unique()
             found = kinds(distinct, self.options.na)
             words = int((found > Kind.NUMBER).sum())
@@ -108,6 +109,19 @@ class ContextReader:
             row = int(stray.argmax())
             raise InputError(f"{self.grid.cell(lines[row], column)}: {reader.complaint(cells[row], 0)}")
         self.grid.notices += [notice for notice in grid.notices if notice not in self.grid.notices]
+        return pl.Series(values + 0.0, nan_to_null=True)
+
+    def _plain_numbers(self, cells: pl.Series) -> pl.Series | None:
+        """The quick way, for a column that needs none of the rules for text. Else None."""
+        has_points = self.options.decimal == "." or (
+            not self.options.decimal and self.grid.separator in (",", None)
+        )
+        if self.options.na or (cells.dtype == pl.String and not has_points):
+            return None
+        numbers = cells.cast(pl.Float64, strict=False)
+        values = numbers.to_numpy()
+        if numbers.null_count() > cells.null_count() or np.isinf(values).any():
+            return None
         return pl.Series(values + 0.0, nan_to_null=True)
 
     def _are_ids(self, column: int, cells: pl.Series) -> bool:

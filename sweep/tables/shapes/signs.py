@@ -155,16 +155,13 @@ def _arm_columns(
     """
     words = {column: _LIKELY_ARM_WORDS & _words(names[column]) for column in candidates}
     uses = Counter(words[column] for column in candidates if roles[column] in (Role.NUMBERS, Role.FLAG))
+    has_control = "control" in map(fold, names)
 
     def is_possible(column: int) -> bool:
         role, is_named = roles[column], bool(words[column])
         if role in (Role.NUMBERS, Role.FLAG) and is_named and uses[words[column]] > 1:
             return False  # "ad 1" and "ad 2" are the arms of a wide table
-        if (
-            role in (Role.NUMBERS, Role.FLAG)
-            and "control" in map(fold, names)
-            and _says(names[column], {"test"})
-        ):
+        if role in (Role.NUMBERS, Role.FLAG) and has_control and words[column] == {"test"}:
             return False  # and so are "control" and "test"
         has_reason = role is Role.TEXT or is_named or (may_be_unnamed and role is not Role.TIME)
         return has_reason and _could_name_arms(head.columns[column], role, is_named)

@@ -8,7 +8,7 @@ import polars as pl
 
 from sweep.analysis.summary import LABELS, interval_of, named_after, summarise
 from sweep.messages.errors import InputError
-from sweep.messages.labels import cell_label
+from sweep.messages.labels import label
 from sweep.spec.metrics import Metric
 from sweep.store.reader import CELL_SCHEMA, ResultsReader
 from sweep.store.schema import REAL, TEXT, WHOLE
@@ -26,6 +26,8 @@ ONE_FILE = (
     "A file is one table, so only its seeds are fresh, and the figure may flatter the winner on new data. "
     "`sweep advise` holds rows out."
 )
+WIDEN = "Where the parameter allows it, try a wider range."
+MOST_EDGES = 5
 UNFINISHED = "The search is not finished, so it has no winner yet. The same `sweep search` goes on with it."
 
 
@@ -35,7 +37,7 @@ def winners_afresh(results: ResultsReader, metric: Metric) -> pl.DataFrame:
     about = pl.DataFrame(
         [
             {name: each[name] for name in (*NAMING, "goal")}
-            | {"cell_id": each["result"], "trials": _count(each), "at_edge": _at_edge(each)}
+            | {"cell_id": each["result"], "trials": _count(each), "at_edge": at_edge(each)}
             for each in searches
         ],
         schema={name: CELL_SCHEMA[name] for name in (*NAMING, "cell_id")}
@@ -71,17 +73,17 @@ def search_notes(results: ResultsReader) -> list[str]:
         )
     notes = [FRESH] + [WORST_FOUND] * any("worst" in each["goal"] for each in searches)
     notes += [ONE_TABLE] * any(each["tables"] == 1 for each in searches)
-    return notes + [ONE_FILE] * any(each["tables"] is None for each in searches) + edge_notes(searches)
+    return notes + [ONE_FILE] * any(each["tables"] is None for each in searches) + _edge_notes(searches)
 
 
-def edge_notes(searches: Sequence[SearchRecord]) -> list[str]:
-    return [
-        f"The {'best' if each['of'] == 'algorithm' else 'worst'} {each['name']}={each['value']:g}"
-        f" lies at the edge of its range, for {cell_label(search)}. Widen the range if you can."
-        for search in searches
-        for each in search["ranges"]
-        if each["at_edge"]
-    ]
+def _edge_notes(searches: Sequence[SearchRecord]) -> list[str]:
+    notes = []
+    for search in searches:
+        if values := {each["name"]: each["value"] for each in search["ranges"] if each["at_edge"]}:
+            notes.append(label(f"At the edge of its range, for {search['algorithm']} on {search['losses']}:", values) + ".")
+    notes = list(dict.fromkeys(notes))
+    more = [f"… and {len(notes) - MOST_EDGES:,} more, which best() and the report have."] * (len(notes) > MOST_EDGES)
+    return notes[:MOST_EDGES] + more + [WIDEN] * bool(notes)
 
 
 def _searches_of(results: ResultsReader) -> list[dict[str, Any]]:
@@ -98,6 +100,7 @@ def _count(search: SearchRecord) -> int:
     return sum(trial["of"] == search["trials"][0]["of"] for trial in search["trials"])
 
 
-def _at_edge(search: SearchRecord) -> list[str]:
+def at_edge(search: SearchRecord) -> list[str]:
+    """The parameters whose winning value is at the edge of its range. A family's start with "losses."."""
     prefixes = {"algorithm": "", "losses": "losses."}
     return [prefixes[each["of"]] + each["name"] for each in search["ranges"] if each["at_edge"]]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from sweep import running
-from sweep.analysis.searches import edge_notes
+from sweep.analysis.searches import at_edge
 from sweep.messages.errors import InputError
 from sweep.messages.labels import cell_label, counted, duration
 from sweep.messages.notices import notice
@@ -114,8 +114,8 @@ def search(
         with tracking(destination), session.playing(writer, workers, address, interrupts) as play:
             session.run(Evaluator(plan, writer, play))
         interrupts.listen()
-        for text in edge_notes(session.describe()):
-            notice(f"Warning: {text}")
+        if names := dict.fromkeys(name for each in session.describe() for name in at_edge(each)):
+            notice(f"Warning: a winner lies at the edge of its range, in {', '.join(names)}.")
         return Results(folder)
 
 

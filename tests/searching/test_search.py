@@ -117,7 +117,7 @@ def test_the_worst_case_and_its_edge(tmp_path, capsys):
     row = winner(search(aiming(0.9, {"between": [-0.5, 1]}), tmp_path))
     assert (row["goal"], row["gap"], row["at_edge"]) == ("worst", -0.5, ["losses.gap"])
     assert row["pseudo_regret_mean"] == pytest.approx(45)
-    assert "The worst gap=-0.5 lies at the edge of its range" in capsys.readouterr().err
+    assert "lies at the edge of its range, in losses.gap" in capsys.readouterr().err
 
 
 def test_the_best_against_the_worst(tmp_path):

@@ -80,9 +80,14 @@ def _edge_notes(searches: Sequence[SearchRecord]) -> list[str]:
     notes = []
     for search in searches:
         if values := {each["name"]: each["value"] for each in search["ranges"] if each["at_edge"]}:
-            notes.append(label(f"At the edge of its range, for {search['algorithm']} on {search['losses']}:", values) + ".")
+            notes.append(
+                label(f"At the edge of its range, for {search['algorithm']} on {search['losses']}:", values)
+                + "."
+            )
     notes = list(dict.fromkeys(notes))
-    more = [f"… and {len(notes) - MOST_EDGES:,} more, which best() and the report have."] * (len(notes) > MOST_EDGES)
+    more = [f"… and {len(notes) - MOST_EDGES:,} more, which best() and the report have."] * (
+        len(notes) > MOST_EDGES
+    )
     return notes[:MOST_EDGES] + more + [WIDEN] * bool(notes)
 
 

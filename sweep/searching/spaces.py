@@ -12,6 +12,7 @@ from sweep.plan.families import FamilySection
 from sweep.plan.files import FileSection
 from sweep.plan.grid import Cell, Losses
 from sweep.plan.limits import Limits
+from sweep.plan.measurable import check_metric
 from sweep.plan.planner import AlgorithmSection, Plan, checked_plan, grid_points, grid_size, read_sections
 from sweep.spec.problems import about
 from sweep.spec.ranges import Range, is_range, parse_range
@@ -113,23 +114,15 @@ def search_spaces(document: SpecDocument, limits: Limits) -> tuple[list[SearchSp
         for written in grid_points(section.axes):
             space = SearchSpace(document, position, section, written, ranges, losses)
             spaces.setdefault((space.example.id, *ranges.items(), None, *losses.ranges.items()), space)
-    document = _with_a_metric(document, [space.example.losses for space in spaces.values()])
+    if not spec.metric and all(space.example.losses.is_replayed for space in spaces.values()):
+        document = SpecDocument({**document.written, "metric": "outcome"}, document.label, document.folder)
     notices = dict.fromkeys(notice for section in sections for notice in section.notices)
     plan = Plan(document, [space.example for space in spaces.values()], list(notices), [])
+    for space in spaces.values():
+        if space.ranges or space.losses.ranges:
+            with document.at("metric"):
+                check_metric(plan.metric, [space.example])
     return list(spaces.values()), checked_plan(plan, limits)
-
-
-def _with_a_metric(document: SpecDocument, tables: list[Losses]) -> SpecDocument:
-    """Logs go by their outcome, unless the spec says otherwise."""
-    logs = [losses.name for losses in tables if losses.is_replayed]
-    if document.spec.metric or not logs:
-        return document
-    if len(logs) < len(tables):
-        raise InputError(
-            f"{document.label}: {logs[0]} is a log, which has no regret, and a search goes by one metric. "
-            "Give the log a spec of its own."
-        )
-    return SpecDocument({**document.written, "metric": "outcome"}, document.label, document.folder)
 
 
 def _with_numbers_for_ranges(document: SpecDocument) -> SpecDocument:

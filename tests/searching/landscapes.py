@@ -7,7 +7,7 @@ import numpy as np
 
 from actors.algorithm import Algorithm, Parameter
 from actors.family import Family
-from actors.lanes import where
+from actors.lanes import Lanes, where
 
 
 class Aim(Algorithm):
@@ -16,6 +16,14 @@ class Aim(Algorithm):
     name = "aim"
     x = Parameter(0.5, at_least=0, at_most=1)
     breaks = Parameter(1)
+
+    miss: Lanes  # how far x is from 0.3
+
+    def start(self):
+        self.miss = abs(self.x - 0.3)
+
+    def stops(self):
+        return (self.x < 0.9) & (self.t > 100 * (1 - self.x))
 
     def probability(self, i):
         return where(self.x > self.breaks, -1, self.x if i == 0 else 1 - self.x)

@@ -203,10 +203,26 @@ def test_a_bad_number_of_trials_is_refused(tmp_path, trials):
         search(EXP3, tmp_path, trials)
 
 
-def test_a_metric_that_the_losses_lack_stops_it_at_once(tmp_path):
-    with pytest.raises(sweep.InputError, match="stochastic_regret"):
-        search(aiming({"between": [0, 1]}, 0.5, metric="stochastic_regret"), tmp_path)
-    assert sum(len(pl.read_parquet(part)) for part in tmp_path.glob("runs/*")) <= 8
+@pytest.mark.parametrize(("metric", "runs"), [("stochastic_regret", 0), ("bound", 8)])
+def test_a_metric_that_the_runs_lack_stops_it_at_once(tmp_path, metric, runs):
+    with pytest.raises(sweep.InputError, match=metric):
+        search(aiming({"between": [0, 1]}, 0.5, metric=metric), tmp_path)
+    assert sum(len(pl.read_parquet(part)) for part in tmp_path.glob("runs/*")) == runs
+
+
+def test_a_recorded_field_is_a_metric_also_where_stored_runs_lack_it(tmp_path):
+    spec = aiming({"between": [0, 1]}, 0.5)
+    search(spec, tmp_path)
+    results = search(spec, tmp_path, metric="miss", set={"algorithms.0.record": ["miss"]})
+    row = winner(results)
+    assert row["miss_mean"] == pytest.approx(abs(row["x"] - 0.3)) and row["miss_mean"] < 0.03
+    assert "failed" not in results.trials["state"] and not results.status()["pending"].sum()
+    assert pl.read_parquet(tmp_path / "runs")["run_id"].is_unique().all()
+
+
+def test_a_run_that_never_stops_is_the_slowest(tmp_path):
+    results = search(aiming({"between": [0, 1]}, 0.5, metric="stopped_at"), tmp_path)
+    assert 0.75 < winner(results)["x"] < 0.9 and results.trials["score"].max() == 101
 
 
 def test_a_sweep_says_to_search(tmp_path):

@@ -50,7 +50,7 @@ def post(connections: list[socket.socket], route: str, bodies: list[dict]) -> li
     answers = []
     for connection in connections:
         received = b""
-        while not received.endswith(b"}"):
+        while not received.rstrip().endswith(b"}"):
             received += connection.recv(4096) or sys.exit("The server has hung up.")
         assert received.startswith(b"HTTP/1.1 200"), received
         answers.append(json.loads(received.partition(b"\r\n\r\n")[2]))

@@ -4,6 +4,7 @@ A client of the server needs these names too, so this module imports no compiled
 """
 
 import copy
+import io
 import marshal
 import os
 import sys
@@ -179,6 +180,17 @@ def log_frame(log: DecisionLog, pending: Iterable[Any], arms: Sequence[Arm]) -> 
     return pl.DataFrame(columns)
 
 
+def read_log(parquet: bytes) -> "pl.DataFrame":
+    """A log that a server has sent."""
+    pl = _polars()
+    if not _inherited["polars"]:
+        return pl.read_parquet(io.BytesIO(parquet))
+    import pyarrow.parquet as pq  # which is slower, but needs none of Polars' threads
+
+    table = pq.ParquetFile(io.BytesIO(parquet), pre_buffer=False).read(use_threads=False)
+    return pl.DataFrame([pl.Series(name, table[name].combine_chunks()) for name in table.column_names])
+
+
 def status_frame(rows: Sequence[Mapping[str, Any]]) -> "pl.DataFrame":
     pl, arms = _polars(), [row["arm"] for row in rows]
     kinds = {"decisions": pl.Int64, "pending": pl.Int64, "mean": pl.Float64, "probability": pl.Float64}
@@ -207,7 +219,8 @@ def _polars() -> Any:
     """
     import polars as pl
 
-    if _inherited.pop("polars", False):
+    if _inherited["polars"] and not _inherited["warned"]:
+        _inherited["warned"] = True
         warnings.warn(
             "This process was forked from one that had imported Polars, so sorting or writing this frame may "
             "hang; `rows()` and `to_dicts()` are safe. Import Polars after the fork, or use `sweep serve`.",
@@ -216,6 +229,8 @@ def _polars() -> Any:
     return pl
 
 
-_inherited: dict[str, bool] = {}
+_inherited = {"polars": False, "warned": False}
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _inherited.update(polars="polars" in sys.modules))
+    os.register_at_fork(
+        after_in_child=lambda: _inherited.update(polars="polars" in sys.modules, warned=False)
+    )

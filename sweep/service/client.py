@@ -1,7 +1,6 @@
 """A learner that lives in `sweep serve`, with the methods of one that lives in this process."""
 
 import http.client
-import io
 import json
 import numbers
 import os
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from sweep.messages.errors import InputError, SweepError
-from sweep.online.decisions import Arm, Decision, NotPendingError, status_frame
+from sweep.online.decisions import Arm, Decision, NotPendingError, read_log, status_frame
 from sweep.online.values import as_list, as_number, as_user, paired
 from sweep.store.retry import retry
 
@@ -106,10 +105,8 @@ class Client:
 
     def log(self, drain: bool = False) -> "pl.DataFrame":
         """The decisions, as `Learner.log` gives them. Two callers that drain may get the same rows."""
-        import polars as pl  # only here, so that a client starts without it
-
         content, headers = self._call("GET", "/log?pending=false" if drain else "/log")
-        frame = pl.read_parquet(io.BytesIO(content))
+        frame = read_log(content)
         if drain:  # only once the rows are here
             self._call("DELETE", f"/log?end={headers[LOG_END]}")
         return frame

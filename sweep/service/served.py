@@ -48,7 +48,7 @@ class ServedLearner:
             if unfinished.name[: -len(".0123456789ab.tmp")] == self.path.name:
                 unfinished.unlink(missing_ok=True)
         self._journal.append([])  # so no earlier copy of the file passes for this one
-        self._compact(with_log=True)
+        self._compact(with_log=False)
         self.learner._joiner.changes, self.is_sound = [], True
 
     @contextlib.contextmanager

@@ -217,7 +217,7 @@ def _refusals(meanings: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
 
 def _json(content: Any, status: int = 200) -> Response:
     """In ASCII, which can hold any name."""
-    return Response(json.dumps(content), status, media_type="application/json")
+    return Response(json.dumps(content) + "\n", status, media_type="application/json")
 
 
 def _refusal(status: int, error: str, detail: object, **more: Any) -> Response:
@@ -245,6 +245,8 @@ def _explain_errors(app: FastAPI, served: ServedLearner) -> None:
     async def malformed(request: Request, error: RequestValidationError) -> Response:
         first = error.errors()[0]
         place = [str(part) for part in first["loc"] if part != ""] or ["The body"]
+        if first["type"] == "model_type":
+            return _refusal(422, "invalid", f"{'.'.join(place)} must be a JSON object.")
         last = next((at for at, part in enumerate(place) if part in ("value", "user")), len(place))
         return _refusal(422, "invalid", f"{'.'.join(place[: last + 1]):.200}: {first['msg']}.")
 

@@ -10,27 +10,11 @@ import threading
 import warnings
 
 import pytest
+from support.serving import in_child
 
 import sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
-
-
-def in_child(work):
-    """What `work` returns in a forked process, which is ended if it hangs."""
-    reader, writer = os.pipe()
-    if not (child := os.fork()):
-        try:
-            signal.signal(signal.SIGALRM, signal.SIG_DFL)
-            signal.alarm(30)
-            os.write(writer, pickle.dumps(work()))
-        finally:
-            os._exit(0)
-    os.close(writer)
-    with open(reader, "rb") as pipe:
-        answer = pipe.read()
-    assert os.waitpid(child, 0)[1] == 0
-    return pickle.loads(answer)
 
 
 def arms_of(learner):

@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from support.serving import Server, acknowledged
+from support.serving import Server, acknowledged, in_child
 
 import sweep
 from sweep.service.server import MAX_BODY_BYTES, serve
@@ -154,6 +154,18 @@ def test_threads_share_a_client(server):
     client = sweep.connect(server.url)
     with ThreadPoolExecutor(4) as threads:
         assert len(set(threads.map(lambda _: client.decide().id, range(40)))) == 40
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_child_has_its_own_connection_and_can_read_the_log(server):
+    client = sweep.connect(server.url)
+    client.decide()
+
+    def work():
+        client.decide()
+        return client.log().schema, client.log().rows()
+
+    assert in_child(work) == (client.log().schema, client.log().rows())
 
 
 def test_a_client_imports_no_compiler():

@@ -1,13 +1,33 @@
-"""A real `sweep serve`, in a process of its own."""
+"""Other processes around a learner: a forked child, a real `sweep serve`, and a client of it."""
 
 import contextlib
 import http.client
 import json
+import os
+import pickle
 import random
+import signal
 import subprocess
 import sys
 
 import sweep
+
+
+def in_child(work):
+    """What `work` returns in a forked process, which is ended if it hangs."""
+    reader, writer = os.pipe()
+    if not (child := os.fork()):
+        try:
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(30)
+            os.write(writer, pickle.dumps(work()))
+        finally:
+            os._exit(0)
+    os.close(writer)
+    with open(reader, "rb") as pipe:
+        answer = pipe.read()
+    assert os.waitpid(child, 0)[1] == 0
+    return pickle.loads(answer)
 
 
 class Server:

@@ -1,6 +1,7 @@
 """Compiles functions once per machine, and keeps them in the cache folder."""
 
 import contextlib
+import functools
 import logging
 import re
 import shutil
@@ -15,6 +16,7 @@ import numba
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from actors.cache import cache_folder
@@ -67,6 +69,7 @@ class Kernel:
         self.options["no_cpython_wrapper"] = True
         dispatcher: Any = self._compile(signature)
         _called_by_address.append(dispatcher)
+        self.ready[signature] = dispatcher
         compiled = dispatcher.overloads[signature]
         return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
@@ -116,6 +119,29 @@ class Kernel:
         except (NumbaError, UnsupportedBytecodeError) as error:
             raise CompileError(_cause(str(error))) from error
         return dispatcher
+
+
+@functools.cache
+def _machine() -> str:
+    return digest(numba.__version__, cpu_target.target_context.codegen().magic_tuple())
+
+
+def cached_bytes(name: str, make: Callable[[], bytes]) -> bytes:
+    """What `make` gives, once for this engine on this machine. A damaged file is made again."""
+    try:
+        path = cache_folder("kernels") / digest(engine_digest(), _machine()) / name
+        path.parent.mkdir(exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            path.parent.touch()
+            stored = path.read_bytes() if path.exists() else b""
+            if stored[:8] != b"%08x" % zlib.crc32(stored[8:]):
+                made = make()
+                stored = b"%08x" % zlib.crc32(made) + made
+                with contextlib.suppress(OSError):
+                    path.write_bytes(stored)
+            return stored[8:]
+    except OSError:  # nowhere to write
+        return make()
 
 
 @global_compiler_lock

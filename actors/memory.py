@@ -12,15 +12,33 @@ from actors.bases import KEPT, OBSERVED, SETTING, STATE, Bases, Group, NoGroup
 from actors.lanes import Arms, Array, Buffer, Lanes, inline
 from actors.lanes.arms import copy, part
 from actors.lanes.layout import Layout, Placement
+from actors.lanes.linking import OpenMethod
 from actors.lanes.random import uniform
 from actors.lanes.vector import as_integer
 from actors.observation import Absent, Context, declared, field_of
 from actors.parameter import Value, configured, declared_parameters
-from actors.round import begin, draw, learn, take_choice
+from actors.round import begin, learn
 
 Values = Mapping[str, Value]
 # A rule that has such fields, itself or in its bases, lists their rows in these arrays
 INDEXES = ("_context_rows", "_absent_rows", "_key_rows", "_kept_rows")
+
+
+# What the round needs of a rule. Every rule's layout begins with these numbers, and has these methods.
+_OPEN = {
+    **dict.fromkeys(["start", "restart", "_observe", "_avoid", "_charge_absent", "_renew_bases"], "none"),
+    **dict.fromkeys(["_prepare_for_decision", "_prepare_after_outcome", "_take_observation"], "none"),
+    **dict.fromkeys(["_save_kept", "_restore_kept"], "none"),
+    **dict.fromkeys(["probability", "_choice", "_recommend"], "lanes"),
+    **dict.fromkeys(["phase_ends", "_stops"], "mask"),
+    **dict.fromkeys(["_is_sampled", "_is_certain"], "bool"),
+}
+ANY_RULE = Layout(
+    Algorithm,
+    ("last_arm", "last_loss", "_key"),
+    (),
+    methods={name: OpenMethod(name, result) for name, result in _OPEN.items()},
+)
 
 
 def bases_of(rule: type) -> dict[str, tuple[type, ...]]:
@@ -41,6 +59,10 @@ def has_own(rule: type, method: str) -> bool:
     """Whether the rule writes one of the optional methods. A parameter or a field of that name is not one."""
     found = getattr(rule, method)
     return callable(found) and found is not getattr(Algorithm, method) and method not in declared(rule)
+
+
+def concludes(rule: type) -> bool:
+    return has_own(rule, "stops") or has_own(rule, "recommend")
 
 
 def charges_absent(rule: type) -> bool:
@@ -84,6 +106,7 @@ def layout_of(owner: Any, inner: bool = False) -> Layout:
     numbers += [name for name, kind in state.items() if kind in (Lanes, Kept)] + [
         "_own_clock"
     ] * inner * is_rule
+    numbers.sort(key=lambda name: name not in ANY_RULE.numbers or not is_rule)
     shaped = shaped_fields(owner)
     observes = bool(nested) or any(kind in (Context, Absent, Kept) for kind in state.values())
     indexed = is_rule and observes and not inner
@@ -111,11 +134,14 @@ def _steps(rule: Any, indexed: bool) -> dict[str, Callable[..., Any]]:
     each_decision = (
         rule.sampled is True or bases_of(rule) or field_of(rule, Context) or field_of(rule, Absent)
     )
+    is_certain = getattr(rule.probability, "is_certain", False)
     renew_bases = functools.reduce(_renewing, bases_of(rule), _nothing)
     return {
         "_prepare_for_decision": rule.prepare if each_decision else _nothing,
         "_prepare_after_outcome": _nothing if each_decision else rule.prepare,
-        "_draw_arm": take_choice if getattr(rule.probability, "is_certain", False) else draw,
+        "_is_sampled": _yes if rule.sampled is True else _no,
+        "_is_certain": _yes if is_certain else _no,
+        "_choice": _choice if is_certain else Algorithm.recommend,
         "_charge_absent": rule.arm_absent if _is_compiled(rule, "arm_absent") else _nothing,
         "_take_observation": _take_observation if indexed else _nothing,
         "_save_kept": _save_kept if indexed else _nothing,
@@ -132,6 +158,18 @@ def _steps(rule: Any, indexed: bool) -> dict[str, Callable[..., Any]]:
 
 def _nothing(self: Any, first: Any = None, second: Any = None) -> None:
     pass
+
+
+def _yes(self: Any) -> bool:
+    return True
+
+
+def _no(self: Any) -> bool:
+    return False
+
+
+def _choice(self: Any) -> Lanes:
+    return self.choice
 
 
 def _renewing(earlier: Callable[..., None], name: str) -> Callable[..., None]:

@@ -27,11 +27,18 @@ def decide(run: Any, observation: Observation, kept: Arms, losses: Arms | None, 
     """Draw an arm. Returns the record, the expected loss ⟨p, ℓ⟩ and whether p was a distribution.
 
     The rule never sees `losses`. `kept` is room for its `Kept` fields, or empty if the outcome comes at once.
+    `scratch` is None where all arms are available and the rule's distribution is played as it is.
     """
     run._take_observation(observation.context, observation.absent)
     run._prepare_for_decision()
     run._save_kept(kept)
-    arm, p, expected, sound = _draw_available(run, observation.absent, losses, scratch)
+    if scratch is not None:
+        scratch.restrict(run, observation.absent)
+        arm, p, expected, sound = draw(scratch, uniform(run._key, run._draw), losses)
+    elif run._is_certain():
+        arm, p, expected, sound = take(run._choice(), run.K, losses)
+    else:
+        arm, p, expected, sound = draw(run, uniform(run._key, run._draw), losses)
     return Record(arm, p, observation, kept), expected, sound
 
 
@@ -73,14 +80,15 @@ def forecast(run: Any, observation: Observation, p: Arms) -> None:
         p[i] = run.probability(i)
 
 
-def draw(self: Any, u: Lanes, losses: Arms | None) -> tuple[Lanes, Lanes, Lanes, Any]:
+@inline
+def draw(rule: Any, u: Lanes, losses: Arms | None) -> tuple[Lanes, Lanes, Lanes, Any]:
     """Invert the distribution function at u. Returns the arm, its p, ⟨p, ℓ⟩ and whether p is sound."""
-    arm, p = 0.0, self.probability(0)
+    arm, p = 0.0, rule.probability(0)
     total, lowest, expected = p, p, 0 * p
     if losses is not None:
         expected = p * losses[0]
-    for i in range(1, self.K):
-        chance, reached = self.probability(i), total <= u
+    for i in range(1, rule.K):
+        chance, reached = rule.probability(i), total <= u
         arm, p = where(reached, i, arm), where(reached, chance, p)
         total, lowest = total + chance, min(chance, lowest)
         if losses is not None:
@@ -88,10 +96,11 @@ def draw(self: Any, u: Lanes, losses: Arms | None) -> tuple[Lanes, Lanes, Lanes,
     return arm, p, expected, (abs(total - 1) <= SUM_TOLERANCE) & (lowest >= 0)
 
 
-def take_choice(self: Any, u: Lanes, losses: Arms | None) -> tuple[Lanes, Lanes, Lanes, Any]:
-    """What `draw` gives for a rule that puts all the probability on its `choice`, with no loop over arms."""
-    is_arm = (self.choice >= 0) & (self.choice < self.K) & (self.choice == floor(self.choice))
-    arm, p = where(is_arm, self.choice, 0), where(is_arm, 1, 0)
+@inline
+def take(choice: Lanes, K: int, losses: Arms | None) -> tuple[Lanes, Lanes, Lanes, Any]:
+    """What `draw` gives for a rule that puts all the probability on one arm, with no loop over the arms."""
+    is_arm = (choice >= 0) & (choice < K) & (choice == floor(choice))
+    arm, p = where(is_arm, choice, 0), where(is_arm, 1, 0)
     if losses is None:
         return arm, p, 0 * p, is_arm
     return arm, p, losses[arm], is_arm
@@ -135,8 +144,6 @@ class Scratch:
     def probability(self, i: int) -> Lanes:
         return self.p[i]
 
-    draw_arm = draw
-
 
 @inline
 def any_absent(absent: Arms) -> Any:
@@ -144,15 +151,6 @@ def any_absent(absent: Arms) -> Any:
     for i in range(1, len(absent)):
         some |= absent[i] == 1
     return some
-
-
-@inline
-def _draw_available(run: Any, absent: Arms | None, losses: Arms | None, scratch: Any) -> Any:
-    u = uniform(run._key, run._draw)
-    if absent is None:
-        return run._draw_arm(u, losses)
-    scratch.restrict(run, absent)
-    return scratch.draw_arm(u, losses)
 
 
 @inline

@@ -10,7 +10,7 @@ from actors.catalogue import Reference
 from actors.engine.profile import Profile
 from actors.engine.table import TableSpec
 from actors.lanes.random import stream_keys
-from actors.memory import Memory, has_own, reads_context
+from actors.memory import Memory, concludes, reads_context
 from actors.parameter import Value
 
 WIDE, NARROW = 16, 8
@@ -59,8 +59,7 @@ class Batch:
 
 def may_share(algorithm: type, table: TableSpec) -> bool:
     """Whether runs of this algorithm can read their losses from one shard, which has nothing else."""
-    concludes = has_own(algorithm, "stops") or has_own(algorithm, "recommend")
-    return not (table.reacts or table.withholds or reads_context(algorithm) or concludes)
+    return not (table.reacts or table.withholds or reads_context(algorithm) or concludes(algorithm))
 
 
 @dataclass(frozen=True)

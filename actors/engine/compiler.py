@@ -1,46 +1,100 @@
-"""Makes a compiled copy of the loop for each algorithm, and of a source's side for each family."""
+"""Makes the compiled loop for each algorithm, a learner's steps, and a source's side for each family."""
 
 import functools
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any, NamedTuple
 
+import numba
+import numpy as np
+
 from actors.engine import loop
 from actors.engine.sums import LossSums
 from actors.engine.tally import Tally
 from actors.family import family_layout
 from actors.fingerprint import classes_digest, digest
-from actors.kernels import Kernel
+from actors.kernels import Kernel, cached_bytes
+from actors.lanes import inline
 from actors.lanes.arms import arms_view
-from actors.lanes.pointers import ARGUMENTS, arms_at, state_in
+from actors.lanes.linking import closed, open_bitcode
+from actors.lanes.pointers import arms_at, call_at, state_in
 from actors.lanes.state import state_view
-from actors.memory import has_own, layout_of, rules_in
+from actors.memory import ANY_RULE, layout_of, rules_in
 from actors.round import Scratch
+
+HOOK_ARGUMENTS = (numba.int64,) * 5
+linked_play: Any = None  # `loop.play` with one algorithm's methods
 
 
 class LoopVariant(NamedTuple):
-    """The flags of `loop` that do not follow from the algorithm."""
+    """The width, and the flags of `loop`."""
 
+    width: int
     SHARED: bool
     PLAYED_ONLY: bool
     WITHHOLDS: bool
+    FORECASTS: bool
     DELAYED: bool
+    CONCLUDES: bool
+
+
+class CompiledLoop:
+    """Call it as `loop.play`. The arrays must be contiguous, since nothing checks them."""
+
+    def __init__(self, algorithm: type, variant: LoopVariant) -> None:
+        bitcode = functools.partial(cached_bytes, digest(*variant), functools.partial(_open_loop, variant))
+        names = {"linked_play": closed(bitcode, layout_of(algorithm), variant.width)}
+        self.kernel = _bound(_play, names, rules_in(algorithm), variant)
+
+    @functools.cached_property
+    def address(self) -> int:
+        return self.kernel.address(_play_arguments())
+
+    def __call__(self, *arguments: Any) -> int:
+        return _caller()(self.address, *arguments)
+
+
+compiled_loop = functools.cache(CompiledLoop)
+
+
+def _play(runs: Any, source: Any, output: Any, span: Any) -> int:
+    return linked_play((runs, source, output, span))
+
+
+def _call_play(address: int, runs: Any, source: Any, output: Any, span: Any) -> int:
+    return call_at(address, (runs, source, output, span))
 
 
 @functools.cache
-def compiled_loop(algorithm: Any, width: int, variant: LoopVariant) -> Kernel:
-    """`loop.play`, for one algorithm and `width` runs side by side."""
-    names = {
-        "run_view": state_view(layout_of(algorithm), width),
-        "tally_view": state_view(layout_of(Tally), width),
-        "sums_view": state_view(layout_of(LossSums), width),
-        "scratch_view": state_view(layout_of(Scratch), width),
-        "rows_view": arms_view(width),
-        "rows_at": arms_at(width),
-        "SAMPLED": algorithm.sampled is True,
-        "CONCLUDES": has_own(algorithm, "stops") or has_own(algorithm, "recommend"),
+def _caller() -> Callable[..., int]:
+    """The way in from Python, which all loops share: it is much of the code that each would have."""
+    return Kernel(_call_play).direct((numba.int64, *_play_arguments()))
+
+
+@functools.cache
+def _play_arguments() -> tuple[Any, ...]:
+    blocks, whole = np.empty((2, 2, 2)), np.empty(2, np.int64)
+    source, output = (
+        loop.SourceArrays(blocks, blocks, whole, blocks[0]),
+        loop.OutputArrays(whole, blocks, blocks),
+    )
+    return tuple(map(numba.typeof, (loop.RunArrays(*[blocks] * 5), source, output, (0, 0, 0, 0))))
+
+
+def _open_loop(variant: LoopVariant) -> bytes:
+    """`loop.play` for any rule. Each function of that module is copied, to see the bound names."""
+    layouts = {
+        "run_in": ANY_RULE,
+        "tally_in": layout_of(Tally),
+        "sums_in": layout_of(LossSums),
+        "scratch_in": layout_of(Scratch),
     }
-    return _bound(loop.play, names | variant._asdict(), rules_in(algorithm), width, variant)
+    names = vars(loop) | {name: state_in(layout, variant.width) for name, layout in layouts.items()}
+    names |= {"rows_view": arms_view(variant.width), **variant._asdict()}
+    for name, member in vars(loop).items():
+        if hasattr(member, "py_func") and member.__module__ == loop.__name__:
+            names[name] = inline(FunctionType(member.py_func.__code__, names))
+    return open_bitcode(names["play"], _play_arguments())
 
 
 def compiled_step(entry_point: Callable[..., Any], algorithm: type) -> Kernel:
@@ -59,7 +113,7 @@ def hook(entry_point: Callable[..., Any], family: type, width: int, opponent: ty
         "run_in": opponent and state_in(layout_of(opponent), width),
     }
     owners = [family, *(rules_in(opponent) if opponent else ())]
-    return _bound(entry_point, names, owners, width).address(ARGUMENTS)
+    return _bound(entry_point, names, owners, width).address(HOOK_ARGUMENTS)
 
 
 def _bound(entry_point: Callable[..., Any], names: dict[str, Any], owners: list[type], *more: Any) -> Kernel:

@@ -1,6 +1,7 @@
 """The one simulation loop.
 
-`compiler` makes a copy of `play` for every algorithm and width, and binds the views and the flags.
+`compiler` binds the views and the flags, compiles `play` once for each width and variant, and links that
+with each algorithm's methods.
 """
 
 from typing import Any, NamedTuple
@@ -13,18 +14,17 @@ from actors.lanes.pointers import address_of, call_at
 from actors.observation import Observation
 from actors.round import Record, begin, decide, forecast, learn
 
-run_view: Any = None  # memory[block] as the algorithm's `self`
-tally_view: Any = None  # tallies[block] as a Tally
-sums_view: Any = None  # sums[block] as LossSums
-scratch_view: Any = None  # scratch[0] as a Scratch
+run_in: Any = None  # rows as the algorithm's `self`, at a clock
+tally_in: Any = None  # or as a Tally,
+sums_in: Any = None  # as LossSums,
+scratch_in: Any = None  # or as a Scratch
 rows_view: Any = None  # array[index] as Arms
-rows_at: Any = None  # rows at an address as Arms
 SHARED = False  # whether all lanes play one shard; else each asks its own source
 PLAYED_ONLY = False  # whether the source gives only the played arm's loss
 WITHHOLDS = False  # whether it makes arms absent
+FORECASTS = False  # whether it is shown the probabilities
 DELAYED = False  # whether outcomes come late
-SAMPLED = False  # the algorithm's `sampled`
-CONCLUDES = False  # whether it has `stops` or `recommend`
+CONCLUDES = False  # whether the algorithm has `stops` or `recommend`
 
 ARM, PROBABILITY, LOSS, RECORD_ROWS = range(4)  # of a slot in the ring. The rest of the record follows
 ANNOUNCE, MAKE_LOSSES, RESPOND, FORECAST, CONTEXT, D, ABSENT = range(7)  # the entries of `Hooks`
@@ -53,167 +53,218 @@ class OutputArrays(NamedTuple):
     trace: np.ndarray  # empty, or the arm, its loss and its probability in each block and round
 
 
+class Block(NamedTuple):
+    """The rows of the runs that share a vector, and of their source."""
+
+    K: int
+    T: int
+    delay: int
+    memory: Arms
+    tallies: Arms
+    sums: Arms
+    source: Arms
+    ring: Arms
+    frozen: Arms
+    trace: Arms  # from the call's first round on
+    hooks: tuple[int, int, int]
+
+
+@inline
 def play(runs: RunArrays, source: SourceArrays, output: OutputArrays, span: tuple[int, int, int, int]) -> int:
     """Play each block of runs for some rounds. `span` is the first round, their number, T and the delay.
 
     Returns the number of entries in the phase log, early if that is full. Call it again to go on.
     """
-    (first, rounds, T, delay), K, hooks = span, source.shard.shape[1], source.hooks
-    announce, make_losses, respond, shown = (
-        hooks[ANNOUNCE],
-        hooks[MAKE_LOSSES],
-        hooks[RESPOND],
-        hooks[FORECAST],
-    )
-    scratch, frozen, entries = scratch_view(runs.scratch, 0, K, T, 0, 0), rows_view(runs.frozen, 0), 0
-    backup, nothing = scratch.backup, part(frozen, 0, 0)
-    for block in range(len(runs.memory)):
-        sums_at, source_at = address_of(source.sums, block), address_of(source.memory, block)
-        context = rows_at(source_at + hooks[CONTEXT], hooks[D])
-        observation = Observation(context, rows_at(source_at + hooks[ABSENT], K) if WITHHOLDS else None)
-        if CONCLUDES:
-            own = rows_view(runs.memory, block), rows_view(runs.tallies, block)
-            whole = own + (rows_view(source.sums, block), rows_view(source.memory, block))  # noqa: RUF005
-            stopped = tally_view(runs.tallies, block, K, T, 0, 0).stopped_at > 0
-            freeze(stopped, whole, frozen)
-        row = output.played[block]
-        while row < rounds and entries < len(output.phase_log) and (not CONCLUDES or any_lane(~stopped)):
+    (first, rounds, T, delay), entries, shard, phase_log = span, 0, source.shard, output.phase_log
+    for number in range(len(runs.memory)):
+        block, observation, shown, scratch, row = open_block(runs, source, output, span, number)
+        K, backup, stopped = block.K, scratch.backup, keep_stopped(block)
+        while row < rounds and entries < len(phase_log) and (not CONCLUDES or any_lane(~stopped)):
             t = first + row
             clock = max(t - delay, 1) if DELAYED else t  # one more than the outcomes that have arrived
-            run, tally = (
-                run_view(runs.memory, block, K, T, clock, t),
-                tally_view(runs.tallies, block, K, T, t, t),
-            )
-            sums = sums_view(source.sums, block, K, T, t, t)
+            run, pupil = run_in(block.memory, K, T, clock, t), run_in(block.memory, K, T, clock, clock)
 
-            # Before the decision: the observation, and the losses, which an adversary sets on a forecast
-            if not SHARED and announce:
-                call_at(announce, sums_at, source_at, K, T, t)
+            kept = announce(block, t, observation)
             if t == 1:
                 begin(run, observation)
             if not DELAYED or clock > 1 or t == 1:
                 run._prepare_after_outcome()
-            if not SHARED and shown:  # a sampler's p would give its draw away, so it shows another draw's
-                twin = run_view(runs.memory, block, K, T, clock, -t if SAMPLED else t)
-                forecast(twin, observation, rows_at(source_at + shown, K))
-            if not SHARED and not PLAYED_ONLY:
-                call_at(make_losses, sums_at, source_at, K, T, t)
-            losses = rows_view(source.shard, row) if SHARED else sums.losses
-
-            # The decision, and its loss
-            kept = kept_rows(rows_view(runs.ring, block), t, delay, observation) if DELAYED else nothing
-            record, expected, sound = decide(run, observation, kept, None if PLAYED_ONLY else losses, scratch)
-            if not SHARED and respond:
-                sums.arm = record.arm
-                call_at(respond, sums_at, source_at, K, T, t)
-            loss = sums.played_loss if PLAYED_ONLY else losses[record.arm]
-
-            # The outcome that is due: this one, or an earlier one
-            last_arm, last_loss, due, due_loss = run.last_arm, run.last_loss, record, loss
-            if DELAYED:
-                last_arm, last_loss, due, due_loss = swap(rows_view(runs.ring, block), t, delay, record, loss)
-            pupil, ended = run_view(runs.memory, block, K, T, clock, clock), False
+            if FORECASTS:  # a sampler's p would give its draw away, so it shows another draw's
+                forecast(
+                    run_in(block.memory, K, T, clock, -t if run._is_sampled() else t), observation, shown
+                )
+            losses = make_losses(block, t, rows_view(shard, row))
+            decision = decide(run, observation, kept, losses, scratch if WITHHOLDS else None)
+            due, loss = respond(block, t, row, decision, losses, run.last_arm, run.last_loss)
+            ended = False
             if not DELAYED or t > delay:
-                ended = learn(pupil, due, due_loss, losses, backup, T - delay)
+                ended = learn(pupil, due, loss, losses, backup, T - delay)
 
-            tally.check(sound)
-            tally.add(
-                record.arm,
-                loss,
-                expected,
-                loss - last_loss,
-                0.0 if PLAYED_ONLY else losses[last_arm] - last_loss,
-            )
-            if len(output.trace):
-                traced = rows_view(output.trace, block * rounds + row)
-                traced[0], traced[1], traced[2] = record.arm, loss, record.probability
             if CONCLUDES:
                 stops = ~stopped & pupil._stops() & (t > delay)
                 if any_lane(stops) or t == T:
-                    tally.recommended, tally.stopped_at = pupil._recommend(), where(stops, t, 0)
-                    freeze(stops, whole, frozen)
-                    stopped |= stops
+                    stopped |= conclude(block, t, stops, pupil._recommend())
                 ended &= ~stopped
             if any_lane(ended):
-                log_phase(rows_view(output.phase_log, entries), block, ended, tally, backup)
+                log_phase(rows_view(phase_log, entries), block, number, t, ended, backup)
                 entries += 1
             row += 1
-        if CONCLUDES:
-            thaw(stopped, whole, frozen)
-        if entries == len(output.phase_log):
-            output.played[block] = row
-            return entries
-        output.played[block] = rounds
+        restore_stopped(block, stopped)
+        output.played[number] = row if entries == len(phase_log) else rounds
+        if entries == len(phase_log):
+            break
     return entries
 
 
 @inline
-def slot(ring: Arms, t: int, delay: int) -> Arms:
-    size = len(ring) // (delay + 1)
-    return part(ring, t % (delay + 1) * size, size)
-
-
-@inline
-def kept_rows(ring: Arms, t: int, delay: int, observation: Observation) -> Arms:
-    """Where in round t's slot the rule's `Kept` fields go. The context and the absent arms follow them."""
-    rows = slot(ring, t, delay)
-    return part(
-        rows, RECORD_ROWS, len(rows) - RECORD_ROWS - len(observation.context) - length(observation.absent)
+def open_block(
+    runs: RunArrays, source: SourceArrays, output: OutputArrays, span: tuple[int, ...], number: int
+) -> Any:
+    """Returns the block, its observation, where its forecast goes, the scratch, and the next round's row."""
+    (_, rounds, T, delay), K, hooks = span, source.shard.shape[1], source.hooks
+    own = rows_view(source.memory, 0 if SHARED else number)
+    block = Block(
+        K,
+        T,
+        delay,
+        rows_view(runs.memory, number),
+        rows_view(runs.tallies, number),
+        rows_view(source.sums, 0 if SHARED else number),
+        own,
+        rows_view(runs.ring, number),
+        rows_view(runs.frozen, 0),
+        part(rows_view(output.trace, number * rounds), 0, 3 * rounds * (len(output.trace) > 0)),
+        (hooks[ANNOUNCE], hooks[MAKE_LOSSES], hooks[RESPOND]),
     )
+    observation = Observation(
+        part(own, hooks[CONTEXT], hooks[D]), part(own, hooks[ABSENT], K) if WITHHOLDS else None
+    )
+    scratch = scratch_in(rows_view(runs.scratch, 0), K, T, 0, 0)
+    return block, observation, part(own, hooks[FORECAST], K), scratch, output.played[number]
 
 
 @inline
-def swap(ring: Arms, t: int, delay: int, record: Record, loss: Lanes) -> tuple[Lanes, Lanes, Record, Lanes]:
-    """Store round t's record. Returns the last round's arm and loss, and the record and loss now due."""
-    now, last, due = slot(ring, t, delay), slot(ring, t - 1, delay), slot(ring, t + 1, delay)
+def call(block: Block, hook: int, t: int) -> None:
+    if not SHARED and hook:
+        call_at(hook, (address_of(block.sums), address_of(block.source), block.K, block.T, t))
+
+
+@inline
+def announce(block: Block, t: int, observation: Observation) -> Arms:
+    """Let the source fill the observation. Returns the rows of round t's slot for the `Kept` fields."""
+    call(block, block.hooks[ANNOUNCE], t)
+    if not DELAYED:
+        return part(block.ring, 0, 0)
+    rows = slot(block, t)
+    return part(rows, RECORD_ROWS, len(rows) - RECORD_ROWS - len(observation.context) - block.K * WITHHOLDS)
+
+
+@inline
+def make_losses(block: Block, t: int, shared: Arms) -> Arms | None:
+    """Round t's losses, which are set before the arm is drawn."""
+    if PLAYED_ONLY:
+        return None
+    if SHARED:
+        return shared
+    call(block, block.hooks[MAKE_LOSSES], t)
+    return sums_in(block.sums, block.K, block.T, t, t).losses
+
+
+@inline
+def respond(
+    block: Block, t: int, row: int, decision: Any, losses: Any, last_arm: Lanes, last_loss: Lanes
+) -> tuple[Record, Lanes]:
+    """Tell the source the arm, and tally the round. Returns the record and the loss that are due now."""
+    (record, expected, sound), sums = decision, sums_in(block.sums, block.K, block.T, t, t)
+    if not SHARED and block.hooks[RESPOND]:
+        sums.arm = record.arm
+        call(block, block.hooks[RESPOND], t)
+    loss = sums.played_loss if PLAYED_ONLY else losses[record.arm]
+    if DELAYED:
+        last_arm, last_loss = slot(block, t - 1)[ARM], slot(block, t - 1)[LOSS]
+    tally = tally_in(block.tallies, block.K, block.T, t, t)
+    tally.check(sound)
+    tally.add(
+        record.arm, loss, expected, loss - last_loss, 0.0 if PLAYED_ONLY else losses[last_arm] - last_loss
+    )
+    if len(block.trace):
+        block.trace[3 * row], block.trace[3 * row + 1], block.trace[3 * row + 2] = (
+            record.arm,
+            loss,
+            record.probability,
+        )
+    if DELAYED:
+        return swap(slot(block, t), slot(block, t + 1), record, loss)
+    return record, loss
+
+
+@inline
+def slot(block: Block, t: int) -> Arms:
+    size = len(block.ring) // (block.delay + 1)
+    return part(block.ring, t % (block.delay + 1) * size, size)
+
+
+@inline
+def swap(now: Arms, due: Arms, record: Record, loss: Lanes) -> tuple[Record, Lanes]:
+    """Store a record and its loss in the slot `now`, and return those in the slot `due`."""
     now[ARM], now[PROBABILITY], now[LOSS] = record.arm, record.probability, loss
     (context, absent), start = record.observation, RECORD_ROWS + len(record.kept)
+    context = swap_rows(context, now, due, start)
     observation = Observation(
-        swap_rows(context, now, due, start), swap_rows(absent, now, due, start + len(context))
+        context, swap_rows(absent, now, due, start + len(context)) if WITHHOLDS else None
     )
-    kept = part(due, RECORD_ROWS, len(record.kept))
-    return last[ARM], last[LOSS], Record(due[ARM], due[PROBABILITY], observation, kept), due[LOSS]
+    return Record(due[ARM], due[PROBABILITY], observation, part(due, RECORD_ROWS, len(record.kept))), due[
+        LOSS
+    ]
 
 
 @inline
-def swap_rows(rows: Arms | None, now: Arms, due: Arms, start: int) -> Arms | None:
-    if rows is None:
-        return None
+def swap_rows(rows: Any, now: Arms, due: Arms, start: int) -> Arms:
     copy(rows, part(now, start, len(rows)))
     return part(due, start, len(rows))
 
 
 @inline
-def length(rows: Arms | None) -> int:
-    if rows is None:
-        return 0
-    return len(rows)
-
-
-@inline
-def log_phase(entry: Arms, block: int, ended: Any, tally: Any, state: Arms) -> None:
+def log_phase(entry: Arms, block: Block, number: int, t: int, ended: Any, state: Arms) -> None:
     """An entry has the block, the round, the lanes concerned, and the single rows of tally and run."""
-    singles = len(tally._rows) - tally.K
-    entry[0], entry[1], entry[2] = block, tally.t, ended
-    copy(tally._rows, part(entry, 3, singles))
+    singles = len(block.tallies) - block.K
+    entry[0], entry[1], entry[2] = number, t, ended
+    copy(block.tallies, part(entry, 3, singles))
     copy(state, part(entry, 3 + singles, len(entry) - 3 - singles))
-    tally.close_phase(ended)
+    tally_in(block.tallies, block.K, block.T, t, t).close_phase(ended)
+
+
+# A stopped run's lane plays on with its block. So its rows are set aside, and put back at the end.
 
 
 @inline
-def freeze(stops: Any, whole: tuple[Arms, ...], frozen: Arms) -> None:
-    """A stopped run's lane plays on with its block. So keep it as it is now, for `thaw` to put back."""
-    start = 0
-    for rows in whole:
-        if any_lane(stops):
-            blend(stops, rows, part(frozen, start, len(rows)))
-        start += len(rows)
+def conclude(block: Block, t: int, stops: Any, recommended: Lanes) -> Any:
+    tally = tally_in(block.tallies, block.K, block.T, t, t)
+    tally.recommended, tally.stopped_at = recommended, where(stops, t, 0)
+    exchange(block, stops, False)
+    return stops
 
 
 @inline
-def thaw(stopped: Any, whole: tuple[Arms, ...], frozen: Arms) -> None:
+def keep_stopped(block: Block) -> Any:
+    if not CONCLUDES:
+        return False
+    stopped = tally_in(block.tallies, block.K, block.T, 0, 0).stopped_at > 0
+    exchange(block, stopped, False)
+    return stopped
+
+
+@inline
+def restore_stopped(block: Block, stopped: Any) -> None:
+    if CONCLUDES:
+        exchange(block, stopped, True)
+
+
+@inline
+def exchange(block: Block, lanes: Any, back: bool) -> None:
     start = 0
-    for rows in whole:
-        if any_lane(stopped):
-            blend(stopped, part(frozen, start, len(rows)), rows)
+    for rows in (block.memory, block.tallies, block.sums, block.source):
+        aside = part(block.frozen, start, len(rows))
+        if any_lane(lanes):
+            blend(lanes, aside if back else rows, rows if back else aside)
         start += len(rows)

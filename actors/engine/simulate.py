@@ -9,14 +9,14 @@ from actors.engine.batch import Batch, BatchResult, first_memory
 from actors.engine.compiler import LoopVariant, compiled_loop
 from actors.engine.gaps import StochasticRegret
 from actors.engine.loop import RECORD_ROWS, OutputArrays, RunArrays, SourceArrays
+from actors.engine.many_arms import fastest
 from actors.engine.profile import Profile, Profiler
 from actors.engine.source import Source
 from actors.engine.table import State, read_only
 from actors.engine.tally import Tally
-from actors.kernels import Kernel
 from actors.lanes.layout import Placement, from_blocks, to_blocks
 from actors.lanes.random import RUNS
-from actors.memory import Memory, charges_absent, layout_of, reads_context
+from actors.memory import Memory, charges_absent, concludes, layout_of, reads_context
 from actors.round import Scratch
 
 TALLY = layout_of(Tally)
@@ -24,18 +24,25 @@ LOG_ENTRIES = 64
 IN_BLOCKS = ("memory", "tallies", "ring")
 
 
-def loop_kernel(batch: Batch) -> Kernel:
-    variant = LoopVariant(batch.shares_table, batch.played_only, batch.table.withholds, batch.delay > 0)
-    return compiled_loop(batch.algorithm.load(), batch.width, variant)
+def played_class(batch: Batch) -> Any:
+    """The algorithm's class, or a faster one with the same bits."""
+    rule = batch.algorithm.load()
+    return rule if batch.table.withholds else fastest(rule, batch.table.K)
+
+
+def loop_variant(batch: Batch) -> LoopVariant:
+    table, sources = batch.table, (batch.shares_table, batch.played_only)
+    late, ends = batch.delay > 0, concludes(batch.algorithm.load())
+    return LoopVariant(batch.width, *sources, table.withholds, table.wants_forecast, late, ends)
 
 
 class Simulation(Profiler):
     def __init__(self, batch: Batch, source: Source, state: State | None) -> None:
         super().__init__(source, state, batch.sketch)
-        self.batch, self.algorithm, self.count = batch, batch.algorithm.load(), len(batch.seeds)
+        self.batch, self.algorithm, self.count = batch, played_class(batch), len(batch.seeds)
         if batch.table.withholds and not charges_absent(self.algorithm):
             raise ValueError("these losses make arms absent, so the rule needs a `@compiled` `arm_absent`")
-        self.shared, self.kernel = batch.shares_table, loop_kernel(batch)
+        self.shared, self.kernel = batch.shares_table, compiled_loop(self.algorithm, loop_variant(batch))
         self.d = source.d if reads_context(self.algorithm) else 0
         self.hooks = np.array(source.hooks._replace(d=self.d))
         memory = Memory(self.algorithm, batch.settings, self.K, self.T, self.d)

@@ -27,7 +27,7 @@ class Hooks(NamedTuple):
     announce: int  # the address of the function that gives a round's observation,
     make_losses: int  # of the one that makes its losses before the decision,
     respond: int  # and of the one that is told the arm
-    forecast: int  # where in its memory it wants the round's probabilities, in bytes
+    forecast: int  # the row of its memory where it wants the round's probabilities,
     context: int  # and where it leaves the context,
     d: int  # which is this long,
     absent: int  # and the absent arms
@@ -92,13 +92,15 @@ class Source:
         return hook(entry_point, self.layout.owner, self.width)
 
     def _hooks(self) -> Hooks:
-        def offset(name: str | None) -> int:
-            return self.placement.rows[name].start * self.width * 8 if name else 0
+        def first_row(name: str | None) -> int:
+            return self.placement.rows[name].start if name else 0
 
         context, absent = (field_of(self.layout.owner, kind) for kind in (Context, Absent))
-        p = "p" if isinstance(self.family, Adversary) and "p" in self.layout.arrays else None
+        p = "p" if self.table.wants_forecast else None
         announce = self.hook(source_hooks.announce) if context or absent else 0
-        return Hooks(announce, *self.round_hooks(), offset(p), offset(context), self.d, offset(absent))
+        return Hooks(
+            announce, *self.round_hooks(), first_row(p), first_row(context), self.d, first_row(absent)
+        )
 
     def fetch(self, t: int) -> int:
         """Get the rest of round t + 1's shard ready, and return its last round; t if it is not at hand."""

@@ -7,7 +7,7 @@ import numpy as np
 from actors.kernels import Kernel
 from actors.lanes import floor, inline, where
 from actors.lanes.arms import part
-from actors.lanes.pointers import address_of, call_at
+from actors.lanes.pointers import call_at
 from actors.observation import Observation
 from actors.round import Record, begin, decide, learn
 
@@ -25,27 +25,27 @@ def set_up(source: Any) -> None:
 
 def announce(sums_at: int, source_at: int, K: int, T: int, t: int) -> None:
     """Leave round t's observation in the family's fields."""
-    source_in(rows_at(source_at, 0), K, T, t)._announce()
+    source_in(rows_at(source_at, 0), K, T, t, t)._announce()
 
 
 def make_losses(sums_at: int, source_at: int, K: int, T: int, t: int) -> None:
     """Leave round t's losses in the sums. Round 0 sets the source up."""
-    source = source_in(rows_at(source_at, 0), K, T, t)
+    source = source_in(rows_at(source_at, 0), K, T, t, t)
     if t == 0:
         set_up(source)
     else:
         source.prepare()
-        sums_in(rows_at(sums_at, 0), K, T, t).take(source)
+        sums_in(rows_at(sums_at, 0), K, T, t, t).take(source)
 
 
 def hear(sums_at: int, source_at: int, K: int, T: int, t: int) -> None:
     """Tell an adversary the arm."""
-    source_in(rows_at(source_at, 0), K, T, t)._hear(sums_in(rows_at(sums_at, 0), K, T, t).arm)
+    source_in(rows_at(source_at, 0), K, T, t, t)._hear(sums_in(rows_at(sums_at, 0), K, T, t, t).arm)
 
 
 def answer(sums_at: int, source_at: int, K: int, T: int, t: int) -> None:
     """In place of `make_losses` and `hear`: leave only the played arm's loss. Round 0 sets the source up."""
-    source, sums = source_in(rows_at(source_at, 0), K, T, t), sums_in(rows_at(sums_at, 0), K, T, t)
+    source, sums = source_in(rows_at(source_at, 0), K, T, t, t), sums_in(rows_at(sums_at, 0), K, T, t, t)
     if t == 0:
         set_up(source)
     else:
@@ -57,11 +57,11 @@ def answer(sums_at: int, source_at: int, K: int, T: int, t: int) -> None:
 
 def make_losses_in_game(sums_at: int, source_at: int, K: int, T: int, t: int) -> None:
     """The opponent decides, and its decision makes the losses."""
-    game = source_in(rows_at(source_at, 0), K, T, t)
+    game = source_in(rows_at(source_at, 0), K, T, t, t)
     if t == 0:
         set_up(game)
         return
-    opponent, nothing = run_in(game.opponent_state, len(game.q), T, t), part(game.q, 0, 0)
+    opponent, nothing = run_in(game.opponent_state, len(game.q), T, t, t), part(game.q, 0, 0)
     if t == 1:
         begin(opponent, Observation(nothing, None))
     opponent._prepare_after_outcome()
@@ -72,14 +72,14 @@ def make_losses_in_game(sums_at: int, source_at: int, K: int, T: int, t: int) ->
     for j in range(len(q)):
         q[j] = opponent.probability(j)
     game.prepare()
-    sums_in(rows_at(sums_at, 0), K, T, t).take(game)
+    sums_in(rows_at(sums_at, 0), K, T, t, t).take(game)
 
 
 def hear_in_game(sums_at: int, source_at: int, K: int, T: int, t: int) -> None:
     """The row player's arm makes the opponent's losses, and the opponent learns."""
-    game = source_in(rows_at(source_at, 0), K, T, t)
-    opponent, losses = run_in(game.opponent_state, len(game.q), T, t), game.opponent_losses
-    game._hear(sums_in(rows_at(sums_at, 0), K, T, t).arm)
+    game = source_in(rows_at(source_at, 0), K, T, t, t)
+    opponent, losses = run_in(game.opponent_state, len(game.q), T, t, t), game.opponent_losses
+    game._hear(sums_in(rows_at(sums_at, 0), K, T, t, t).arm)
     record = Record(game.column, game.chance, Observation(part(losses, 0, 0), None), part(losses, 0, 0))
     learn(opponent, record, losses[game.column], losses, game.opponent_backup, T)
 
@@ -99,10 +99,11 @@ def call_in_rounds(
     """
     K, T, first, last = span
     for block in range(len(sums)):
-        sums_at, source_at = address_of(sums, block), address_of(sources, block)
+        sums_at = np.int64(sums.ctypes.data) + block * sums.strides[0]
+        source_at = np.int64(sources.ctypes.data) + block * sources.strides[0]
         for t in range(first, last + 1):
             for hook in hooks:
-                call_at(hook, sums_at, source_at, K, T, t)
+                call_at(hook, (sums_at, source_at, K, T, t))
             if len(table):
                 for i in range(K):
                     table[t - first, i] = losses[i]

@@ -9,7 +9,7 @@ import numpy as np
 
 from actors.adversary import Adversary
 from actors.catalogue import Reference
-from actors.family import is_compiled
+from actors.family import family_layout, is_compiled
 from actors.observation import Absent, field_of
 from actors.parameter import Value, configured
 
@@ -45,6 +45,12 @@ class TableSpec:
     def withholds(self) -> bool:
         """Whether it makes arms absent."""
         return bool(self.family and field_of(self.family.load(), Absent))
+
+    @property
+    def wants_forecast(self) -> bool:
+        """Whether it is an adversary that sees each round's probabilities."""
+        owner = self.family and self.family.load()
+        return bool(owner and issubclass(owner, Adversary) and "p" in family_layout(owner).arrays)
 
     @property
     def reacts(self) -> bool:

@@ -4,6 +4,7 @@
 where that is no arm, such as the -1 before the first round, it reads 0 and writes nothing.
 """
 
+import functools
 import operator
 from typing import Annotated, Any
 
@@ -174,6 +175,7 @@ def blend(condition: Any, source: Arms, target: Arms) -> None:
         target[row] = where(condition, source[row], target[row])
 
 
+@functools.cache
 def arms_view(width: int) -> Any:
     """A compiled function that gives `array[index]` as `Arms`: shared if that is flat, else K by width."""
 

@@ -17,6 +17,13 @@ from numba.core.typed_passes import NativeLowering
 
 # Code that calls into Python, as `print` does, needs the environment that comes with its machine code.
 CALLS_PYTHON = "numba_gil_ensure"
+LINKED = "linked."  # begins the symbols by which `linking` joins two pieces of one kernel
+
+
+def optimise(module: Any, generator: Any) -> None:
+    """One run of LLVM's pipeline. The code is in vectors already, so no loop is to be vectorised."""
+    passes, builder = generator._module_pass_manager(opt=2, loop_vectorize=False, slp_vectorize=False)
+    passes.run(module, builder)
 
 
 class KernelLibrary(codegen.JITCodeLibrary):
@@ -24,9 +31,10 @@ class KernelLibrary(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        """One run of LLVM's pipeline. The code is in vectors already, so no loop is to be vectorised."""
-        passes, builder = self._codegen._module_pass_manager(opt=2, loop_vectorize=False, slp_vectorize=False)
-        passes.run(self._final_module, builder)
+        for function in self._final_module.functions:
+            if function.name.startswith(LINKED):
+                function.linkage = "internal"
+        optimise(self._final_module, self._codegen)
 
 
 class InlineLibrary(KernelLibrary):

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -35,7 +35,7 @@ class Layout:
     linked: tuple[str, ...] = ()
     shaped: Mapping[str, tuple[int | str, ...]] = field(default_factory=dict)
     nested: Mapping[str, "Layout"] = field(default_factory=dict)  # the states of other classes
-    methods: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # beside the owner's own
+    methods: Mapping[str, Any] = field(default_factory=dict)  # beside the owner's own
 
     @functools.cached_property
     def directory(self) -> tuple[str, ...]:

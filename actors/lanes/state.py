@@ -1,15 +1,17 @@
 """Teaches Numba the `self` of an update rule: a class's fields, as its `Layout` places them."""
 
+import dis
 import functools
 import typing
 from collections import defaultdict
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 from numba import typeof, types
 from numba.core import cgutils
 from numba.core.errors import NumbaError, TypingError
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
 
@@ -71,6 +73,46 @@ class MethodType(types.Callable):
 _compiled = functools.cache(inline)
 
 
+class ConstantMethodType(types.Callable):
+    """A method that only returns a constant, as most of a rule's optional ones do. It is not compiled."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        super().__init__(f"method that gives {value!r}")
+
+    def get_call_type(self, context: Any, args: Any, keywords: Any) -> Any:
+        return typeof(self.value)(*args)
+
+    def get_call_signatures(self) -> Any:
+        return [], True
+
+    def get_impl_key(self, signature: Any) -> Any:
+        return ConstantMethodType, repr(self.value)
+
+
+CONSTANTS = {repr(value): value for value in (None, False, True, -1.0)}
+for _text, _value in CONSTANTS.items():
+    lower_builtin((ConstantMethodType, _text), types.VarArg(types.Any))(
+        lambda context, builder, signature, args, value=_value: context.get_constant_generic(
+            builder, signature.return_type, value
+        )
+    )
+
+
+@functools.cache
+def _method_type(state: StateType, function: Any) -> Any:
+    steps = list(dis.get_instructions(function)) if isinstance(function, FunctionType) else []
+    steps = [step for step in steps if step.opname not in ("RESUME", "NOP", "RETURN_VALUE")]
+    if (
+        len(steps) == 1
+        and steps[0].opname in ("LOAD_CONST", "RETURN_CONST")
+        and repr(steps[0].argval) in CONSTANTS
+    ):
+        return ConstantMethodType(steps[0].argval)
+    return MethodType(state, function)
+
+
+@register_model(ConstantMethodType)
 @register_model(StateType)
 @register_model(MethodType)
 class StateModel(models.StructModel):
@@ -86,10 +128,11 @@ class StateAttributes(AttributeTemplate):
     def generic_resolve(self, state: StateType, name: str) -> types.Type:  # type: ignore[override]
         if state.watcher:
             _asked[state.watcher].add(name)
-        return _type_of(self.context, state, name)
+        return attribute_type(self.context, state, name)
 
 
-def _type_of(context: Any, state: StateType, name: str) -> types.Type:
+def attribute_type(context: Any, state: StateType, name: str) -> Any:
+    """The type of `self.name`."""
     layout, width = state.layout, state.width
     for names, kind in ((layout.numbers, LanesType), (layout.flags, MaskType), (layout.arrays, ArmsType)):
         if name in names:
@@ -110,8 +153,10 @@ def _type_of(context: Any, state: StateType, name: str) -> types.Type:
         return types.int64
     if name == "_aligned":
         return types.boolean
+    if hasattr(layout.methods.get(name), "bound_type"):
+        return layout.methods[name].bound_type(state)
     if callable(function := layout.methods.get(name) or getattr(layout.owner, name, None)):
-        return MethodType(state, function)
+        return _method_type(state, function)
     if written := typing.get_type_hints(layout.owner).get(name):
         raise TypingError(
             f"self.{name} is declared as {getattr(written, '__name__', written)}, which compiled code cannot "
@@ -126,7 +171,7 @@ def _nested_type(context: Any, layout: Layout, width: int, watcher: Any) -> Stat
     state = StateType(layout, width, watcher)
     try:
         for name in ("start", "prepare", "phase_ends", "restart") if "_own_clock" in layout.numbers else ():
-            MethodType(state, getattr(layout.owner, name)).get_call_type(context, (), {})
+            _method_type(state, getattr(layout.owner, name)).get_call_type(context, (), {})
         if "_own_clock" in layout.numbers:
             MethodType(state, layout.methods["_other_steps"]).get_call_type(context, (), {})
     except NumbaError:
@@ -136,7 +181,7 @@ def _nested_type(context: Any, layout: Layout, width: int, watcher: Any) -> Stat
 
 @lower_getattr_generic(StateType)
 def _get(context: Any, builder: Any, state: StateType, value: Any, name: str) -> Any:
-    layout, kind = state.layout, _type_of(context.typing_context, state, name)
+    layout, kind = state.layout, attribute_type(context.typing_context, state, name)
     data, K, T, t, draw, height = (builder.extract_value(value, n) for n in range(len(MEMBERS)))
     rows = Rows(builder, data, state.width)
 

@@ -13,9 +13,10 @@ import numpy as np
 
 from actors.catalogue import Reference
 from actors.engine.batch import NARROW
+from actors.engine.compiler import compiled_loop
 from actors.engine.job import Paused, advance, describe, open_source
 from actors.engine.profile import Profiling
-from actors.engine.simulate import loop_kernel
+from actors.engine.simulate import loop_variant, played_class
 from actors.kernels import CompileError
 from actors.memory import layout_of
 from sweep.audit.probes import probed
@@ -54,7 +55,7 @@ class Audit:
             self.setting, first = cell.setting(lengths), np.zeros(self.runs, int)
             batch = Runs([self.setting], first, first + table_seed, np.array(seeds), first).batch(trace=False)
             self.batch = replace(batch, algorithm=algorithm, width=NARROW)
-            loop_kernel(self.batch)
+            compiled_loop(played_class(self.batch), loop_variant(self.batch))
             open_source(self.batch, cell.losses.shard)
 
     def measure(self, stop: threading.Event) -> list[Measurement]:

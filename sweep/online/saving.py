@@ -1,6 +1,7 @@
 """A learner as data: its file, and the older forms that still load."""
 
 import contextlib
+import dataclasses
 import json
 import os
 import stat
@@ -12,6 +13,8 @@ import numpy as np
 
 from actors.catalogue import Reference
 from actors.memory import layout_of
+from actors.observation import declared
+from actors.parameter import declared_parameters
 from sweep.online.arms import ArmNames
 from sweep.online.decisions import COLUMNS, EXPIRED, OBSERVED, Totals
 from sweep.online.joiner import Joiner
@@ -144,6 +147,8 @@ def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
 def from_old_pickle(rule: type, attributes: dict[str, Any]) -> dict[str, Any]:
     """What version 0.1.0 would have saved, from the attributes that it pickled."""
     layout, column = layout_of(rule), attributes["_memory"][0, :, 0]
+    order = [*declared_parameters(rule), *declared(rule)]  # in which that version had the numbers
+    layout = dataclasses.replace(layout, numbers=tuple(sorted(layout.numbers, key=order.index)))
     state = {name: column[layout.rows(name, attributes["K"])] for name in layout.fields}
     return {"format_version": 1, "state": state} | {
         key: attributes[key] for key in ("K", "T", "params", "rounds")

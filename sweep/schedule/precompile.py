@@ -1,20 +1,15 @@
 """Compiles kernels on the other cores, while a sweep that plays in its own process compiles on one."""
 
 import contextlib
-import math
 import pickle
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-
-import numpy as np
 
 from actors.engine.batch import Batch
-from actors.engine.job import advance
-from actors.engine.simulate import loop_kernel
-from actors.engine.table import TableSpec
+from actors.engine.compiler import CompiledLoop, compiled_loop
+from actors.engine.simulate import loop_variant, played_class
 from sweep.messages.notices import notice
 from sweep.schedule.cpus import available_cpus
 
@@ -24,10 +19,10 @@ FEW = 4
 @contextlib.contextmanager
 def precompiling(batches: Iterable[Batch]) -> Iterator[None]:
     """The helpers start from the end. Each kernel has a lock, so nothing is compiled twice."""
-    distinct = {loop_kernel(batch): batch for batch in batches}
-    cold = [_tiny(batch) for kernel, batch in distinct.items() if not kernel.is_cached()]
+    distinct = {_loop(batch): batch for batch in batches}
+    cold = [batch for loop, batch in distinct.items() if not loop.kernel.is_cached()]
     if len(cold) > FEW:
-        notice(f"Compiling {len(cold)} algorithms takes a few seconds each, once on this machine.")
+        notice(f"Compiling {len(cold)} algorithms takes about a second each, once on this machine.")
     count, helpers = min(available_cpus(), len(cold)) - 1, []
     try:
         for first in range(count):
@@ -43,17 +38,13 @@ def precompiling(batches: Iterable[Batch]) -> Iterator[None]:
             helper.wait()
 
 
-def _tiny(batch: Batch) -> Batch:
-    """One run of two rounds, which needs the same kernel."""
-    one = np.zeros(1, int)
-    tiny = Batch(batch.algorithm, TableSpec(batch.table.K, 2, 2), batch.settings[:1], one, one, batch.width)
-    tiny = replace(tiny, delay=min(batch.delay, 1))
-    return tiny if batch.shares_table else replace(tiny, table_seeds=one)
+def _loop(batch: Batch) -> CompiledLoop:
+    return compiled_loop(played_class(batch), loop_variant(batch))
 
 
 def _compile(batch: Batch) -> None:
     with contextlib.suppress(Exception):  # the sweep will meet it too, and report it
-        advance(batch, None, lambda _: np.zeros((2, batch.table.K)), math.inf)
+        _loop(batch).address  # noqa: B018
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ def reference(section):
 def test_each_base_plays_as_it_would_alone_on_its_own_rounds(tmp_path, delay):
     spec = SPEC | {"delay": delay, "algorithms": {"name": "mix", "bases": BASES, "forget_at": 90}}
     results, table = run_here(spec, tmp_path / "a"), table_of("bernoulli", K, T)
+    assert len(results.runs) == 5
     sections = [BASES[0], *(BASES[1] | {"eta0": eta0} for eta0 in (0.25, 0.5))]
     for row in results.runs.iter_rows(named=True):
         arms, p = results.traces.filter(run_id=row["run_id"]).select("arm", "probability").to_numpy().T
@@ -45,6 +46,7 @@ def test_each_base_plays_as_it_would_alone_on_its_own_rounds(tmp_path, delay):
             if (due := now - delay) >= 0:
                 rules[drawn[due]].learn(clocks[drawn[due]], int(arms[due]), table[due], p[due])
                 clocks[drawn[due]] += 1
+                rules[drawn[due]].chances(clocks[drawn[due]])  # which begins its next phase, if one is due
             if due + 1 == 90:
                 rules[0], clocks[0] = reference(sections[0]), 1
         assert_allclose(p, expected, rtol=1e-9)

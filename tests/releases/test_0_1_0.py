@@ -10,6 +10,7 @@ import pytest
 from support import assert_same_bits, run_here
 
 import sweep
+from sweep.store.schema import BEST_ARM, NEW_CURVES
 
 RELEASED = Path(__file__).with_name("0.1.0")
 FUTURES = json.loads((RELEASED / "futures.json").read_text())
@@ -34,7 +35,8 @@ def test_its_spec_computes_nothing(tmp_path, capsys):
 
 def test_its_plugins_still_give_the_bits_that_are_stored(tmp_path):
     """If not, a built-in file that they import has new numbers, and needs a new revision."""
-    assert_same_bits(run_here(RELEASED / "spec.toml", tmp_path), sweep.load(RELEASED / "results"))
+    added = {"runs": list(BEST_ARM), "curves": list(NEW_CURVES)}
+    assert_same_bits(run_here(RELEASED / "spec.toml", tmp_path), sweep.load(RELEASED / "results"), added)
 
 
 @pytest.mark.parametrize("name", FUTURES)

@@ -25,7 +25,11 @@ def run_here(spec, out, **keywords):
     return sweep.run(spec, out, **{"workers": 0, "track": "none", **keywords})
 
 
-def assert_same_bits(results, others):
+def assert_same_bits(results, others, ignoring=None):
+    """`ignoring` has columns to leave out, by the kind of frame."""
     for kind, step in {"runs": "seed", "curves": "t", "phases": "phase", "traces": "t"}.items():
-        frames = (getattr(each, kind).sort("run_id", step) for each in (results, others))
+        frames = (
+            getattr(each, kind).drop((ignoring or {}).get(kind, [])).sort("run_id", step)
+            for each in (results, others)
+        )
         assert_frame_equal(*frames, check_exact=True)

@@ -89,6 +89,12 @@ class TestTotalsSoFar:
             days = daily(7, seed).with_columns(pl.col("views").sort())
             assert read(days, **BY_COUNTS).decisions == days["views"].sum()
 
+    def test_a_report_sorted_by_size_is_summed(self, read):
+        rows = [
+            f"{arm},{arm} word {size},{100 * 2**size},{2**size}\n" for size in range(8, 0, -1) for arm in "ab"
+        ]
+        assert read("arm,keyword,views,click\n" + "".join(rows), **BY_COUNTS).decisions == 102_000
+
     def test_a_few_rising_rows_raise_a_doubt(self, read):
         log = read(daily(3).with_columns(pl.col("views", "click").cum_sum().over("arm")), **BY_COUNTS)
         assert "(--cumulative)" in doubts(log)
@@ -102,6 +108,11 @@ class TestTotalsSoFar:
         source = "day,arm,views,click\n1,a,10,1\n1,b,10,0\n2,a,10,3\n2,b,11,4\n3,a,20,4\n3,b,11,5\n"
         log = read(source, **BY_COUNTS, cumulative=True)
         assert (log.trials.tolist(), log.values.tolist()) == ([10, 10, 1, 10], [3, 4, 1, 1])
+
+    def test_a_slight_fall_corrects_the_rows_before(self, read):
+        source = "day,arm,views,click\n1,a,100,9\n1,b,100,5\n2,a,200,8\n2,b,99,5\n3,a,300,12\n3,b,200,6\n"
+        log = read(source, **BY_COUNTS, cumulative=True)
+        assert (log.trials.tolist(), log.values.tolist()) == ([100, 99, 100, 100, 101], [8, 5, 0, 4, 1])
 
     def test_a_rising_value_with_no_trials_raises_a_doubt(self, read):
         frame = clicks().with_columns(pl.col("click").cum_sum().over("arm"))
@@ -187,6 +198,9 @@ class TestTimes:
     def test_a_counter_has_no_unit_and_row_order_no_times(self, read):
         assert read(clicks(round=np.arange(3000)), **BY_ARM, time="round", form="log").time_unit is None
         assert read(clicks().sort("arm"), **BY_ARM).times is None
+
+    def test_a_trailing_separator_is_no_time(self, read):
+        assert read("arm,click,\na,1,\nb,0,\na,0,\n", **BY_ARM).decisions == 3
 
     def test_the_day_of_the_month_is_no_time(self, read):
         log = read(clicks(9000, day=np.arange(9000) // 100 % 30 + 1), **BY_ARM, form="log")

@@ -195,6 +195,8 @@ def _likely_time(
 ) -> tuple[list[int], bool]:
     """The columns that may tell when each row was, and whether there is just one to choose from."""
     others = [column for column in range(len(roles)) if column not in taken]
+    if len(others) == 1 and roles[others[0]] is Role.EMPTY:  # as a trailing separator leaves
+        return [], False
     times = [column for column in others if roles[column] is Role.TIME]
     if not times:
         periods = [column for column in others if counts_periods(grid.names[column])]

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from sweep.messages.errors import InputError
+from sweep.messages.labels import counted
 from sweep.tables.options import setting
 from sweep.tables.shapes.decisions import Decisions
 from sweep.tables.shapes.scan import Scan
@@ -33,7 +34,9 @@ def without_running_totals(scan: Scan, rows: Decisions, positions: np.ndarray) -
     frames = [frame] if rows.keys is not None else [frame, frame.reverse()]
     readings = [_steps(one, series) for series in (["arm"], ["arm", "segment"]) for one in frames]
     steps = next((one for one in readings if _only_rise(one)), None)
-    if steps is not None and (is_stated or _are_surely_totals(steps)):
+    # A report with a row for each keyword, say, rises too if it is sorted by size.
+    are_items = rows.keys is None and 2 * frame.n_unique(["arm", "segment"]) > len(frame)
+    if steps is not None and (is_stated or (_are_surely_totals(steps) and not are_items)):
         if not is_stated:
             scan.grid.doubt(
                 f"{_names(scan)} only ever rise, so they were read as totals so far. If each row has counts "
@@ -42,12 +45,7 @@ def without_running_totals(scan: Scan, rows: Decisions, positions: np.ndarray) -
         return _differenced(rows, steps), True
     if is_stated:
         steps = min(readings, key=lambda one: (one["more_trials"] < 0).sum())
-        if not (falls := steps.filter(pl.col("more_trials") < 0)).is_empty():
-            raise InputError(
-                f"{scan.grid.cell(rows.lines[falls['row'][0]], scan.choice.values[-1])}: this is less than "
-                "in the arm's row before, so it is no total so far. Correct it, or leave out cumulative."
-            )
-        return _differenced(rows, steps), True  # a total of gains and losses may fall
+        return _differenced(rows, _corrected(scan, rows, steps)), True
     if steps is not None or any(map(_mostly_rise, readings)):
         scan.grid.doubt(
             f"Each row was read as new decisions, though the counts in {_names(scan)} seldom or never fall. "
@@ -92,12 +90,36 @@ def _mostly_rise(steps: pl.DataFrame) -> bool:
     return any(len(change) >= 12 and (change > 0).sum() >= 0.9 * len(change) for change in changes)
 
 
+def _are_successes(steps: pl.DataFrame) -> bool:
+    value = pl.col("value")
+    return steps.select(((value % 1 == 0) & value.is_between(0, pl.col("trials"))).all()).item()
+
+
+def _corrected(scan: Scan, rows: Decisions, steps: pl.DataFrame) -> pl.DataFrame:
+    """Totals that never fall. A slight fall corrects the rows before, and a great one is refused."""
+    columns = {"trials": scan.choice.values[-1]}
+    if _are_successes(steps):  # a total of gains and losses may fall
+        columns["value"] = scan.choice.values[0]
+    for name, column in columns.items():
+        falls = steps.filter(pl.col(f"more_{name}") < 0)
+        if len(great := falls.filter(-pl.col(f"more_{name}") > 2 + pl.col(name) / 10)):
+            raise InputError(
+                f"{scan.grid.cell(rows.lines[great['row'][0]], column)}: this is far less than in the arm's "
+                "row before, so it is no total so far. Correct it, or leave out cumulative."
+            )
+        if len(falls):
+            scan.grid.notices.append(
+                f"{scan.grid.names[column]!r} falls slightly in {counted(len(falls), 'row')}. That was taken "
+                "to correct the rows before."
+            )
+    return steps.with_columns(pl.col(*columns).cum_min(reverse=True).over("series"))
+
+
 def _differenced(rows: Decisions, steps: pl.DataFrame) -> Decisions:
     """Outcomes that come with too few new trials, as late conversions do, go to the rows before."""
     trials, value = pl.col("trials"), pl.col("value")
     steps = steps.with_columns(value.last().over("series", "trials"))
-    are_successes = (value % 1 == 0) & value.is_between(0, trials)
-    if steps.select(are_successes.all()).item():
+    if _are_successes(steps):
         steps = steps.with_columns(value=trials + (value - trials).cum_max(reverse=True).over("series"))
     added = steps.with_columns(
         (total - total.shift(fill_value=0)).over("series") for total in (trials, value)

@@ -1,7 +1,9 @@
 """How long `sweep advise` takes: on the example, and on a log as it grows."""
 
+import os
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from benchmarks.logs import write_log
 from benchmarks.service import EXAMPLES, IMPORT_MLFLOW, SWEEP, Measured, timed
@@ -16,6 +18,12 @@ def advised(file: Path, *flags: str) -> Measured:
         return timed([*SWEEP, "advise", file, "--values", "reward", "--out", out, *flags])
 
 
+def advised_first(file: Path) -> Measured:
+    """The same on a machine that has compiled nothing yet."""
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, BANDIT_SWEEP_CACHE=cache):
+        return advised(file)
+
+
 def main() -> None:
     ours, theirs = best_of(
         lambda: advised(EXAMPLES / "temperatures.csv").seconds,
@@ -26,6 +34,9 @@ def main() -> None:
     print_row(
         "`sweep advise examples/temperatures.csv`", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"
     )
+
+    first = advised_first(EXAMPLES / "temperatures.csv").seconds
+    print_row("The same on an empty cache", f"{first:.2f}", f"{theirs:.2f}", f"{first / theirs:.2f}")
 
     print_heading("A log of 10 arms, as CSV", "Seconds", "Driver's peak MB")
     with tempfile.TemporaryDirectory() as folder:

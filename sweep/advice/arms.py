@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from sweep.advice import checks
 from sweep.advice.figures import Figures, decimals, figures
 from sweep.advice.strata import Estimates, Strata, log_strata, table_strata
-from sweep.plan.replay import closes_a_period
+from sweep.plan.replay import closes_a_period, has_propensities
 from sweep.tables.grid import listing
 from sweep.tables.table import Log, Table
 
@@ -61,9 +61,13 @@ def compare_arms(
     """
     units, decisions = _sizes(dataset)
     is_small = units < max(FEWEST, min(units.max() / 50, 100), units.max() / 1000)
-    pairs = _Pairs(dataset, units, is_small, sequential)
+    plain = table_strata(dataset) if isinstance(dataset, Table) else _log_strata(dataset, weighted=False)
+    strata = plain if isinstance(dataset, Table) else _compared_strata(dataset, plain)
+    # Shares that follow the outcomes keep an unlucky arm's luck from evening out, and so double the risk.
+    level = LEVEL if plain.has_steady_shares() else LEVEL / 2
+    pairs = _Pairs(dataset, strata, units, is_small, level, sequential)
     pairs.allow_for_change()
-    may_be_late = isinstance(dataset, Log) and not complete and pairs.allow_for_late_outcomes(dataset)
+    may_be_late = isinstance(dataset, Log) and not complete and pairs.allow_for_late_outcomes(dataset, plain)
     if isinstance(dataset, Log):
         pairs.allow_for_file_order(dataset)
 
@@ -80,7 +84,6 @@ def compare_arms(
     reason, rows_needed = None if "best" in standings else "too_few_rows", None
     if len(leaders) > 1:
         reason, rows_needed = pairs.why_not_parted(leaders[0], leaders[1], int(decisions.sum()))
-    plain = pairs.strata if isinstance(dataset, Table) else _log_strata(dataset, weighted=False)
     means = _arm_figures(dataset, plain, level_for(LEVEL, units, sequential))
     comparison = ArmComparison(
         arms=[
@@ -120,16 +123,24 @@ def level_for(level: np.ndarray | float, count: np.ndarray | float, sequential: 
 class _Pairs:
     """Every pair of arms (a, b) with a < b. `signs` is 1 where a is clearly better, and −1 where b is."""
 
-    def __init__(self, dataset: Table | Log, units: np.ndarray, is_small: np.ndarray, sequential: bool):
+    def __init__(
+        self,
+        dataset: Table | Log,
+        strata: Strata,
+        units: np.ndarray,
+        is_small: np.ndarray,
+        level: float,
+        sequential: bool,
+    ):
         self.names, self.better = dataset.arms, 1 if dataset.scaling.is_reward else -1
-        self.strata = table_strata(dataset) if isinstance(dataset, Table) else _compared_strata(dataset)
+        self.strata = strata
         self.is_timed = isinstance(dataset, Table) or dataset.times is not None
         self.a, self.b = np.triu_indices(dataset.K, 1)
         # Arms with next to no rows share a small allowance of their own, so they cost the others nothing.
         is_minor = is_small[self.a] | is_small[self.b]
         self.share = np.where(is_minor, 0.1 / max(is_minor.sum(), 1), 1 / max((~is_minor).sum(), 1))
         self.count, self.sequential = units[self.a] + units[self.b], sequential
-        self.level = level_for(LEVEL * self.share, self.count, sequential)
+        self.level = level_for(level * self.share, self.count, sequential)
         self.is_compared = np.minimum(units[self.a], units[self.b]) >= FEWEST
         self.overall = self.between(0, 1)
         self.signs = self.clear(self.overall)
@@ -155,9 +166,9 @@ class _Pairs:
             lasts &= lately == self.better * np.sign(self.between(7 / 8, 1).mean)
             self.signs = np.where(self.has_changed, lately * lasts, self.signs)
 
-    def allow_for_late_outcomes(self, log: Log) -> bool:
+    def allow_for_late_outcomes(self, log: Log, plain: Strata) -> bool:
         """An arm whose outcomes fade at the end is beaten only if the earlier half agrees. True if any do."""
-        is_fading = checks.fading_arms(log, self.strata) if self.is_timed else np.zeros(log.K, bool)
+        is_fading = checks.fading_arms(log, plain) if self.is_timed else np.zeros(log.K, bool)
         if not is_fading.any():
             return False
         # Outcomes that are missing make an arm's mean too low, which flatters it if they are losses.
@@ -214,13 +225,13 @@ class _Pairs:
         return a * (2 * len(self.names) - a - 3) // 2 + b - 1, 1 if arm == a else -1
 
     def ranked(self, arms: np.ndarray) -> list[int]:
-        """These arms, best first by their mean gap to each other. A gap that changed counts as it is now."""
+        """These arms, by how surely each leads the others. A gap that has changed counts as it is now."""
         gaps = self.overall.mean
         if self.is_timed and self.has_changed.any():
             gaps = np.where(self.has_changed, self.between(3 / 4, 1).mean, gaps)
         among = np.ix_(arms, arms)
         gaps, weights = self.matrix(self.better * gaps)[among], self.matrix(self.overall.weight, 1)[among]
-        scores = (gaps * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
+        scores = (gaps * weights).sum(axis=1) / np.sqrt(np.maximum(weights.sum(axis=1), 1e-300))
         return arms[np.argsort(-scores, kind="stable")].tolist()
 
     def gap(self, arm: int, other: int, start: float = 0, stop: float = 1) -> Figures:
@@ -235,9 +246,8 @@ class _Pairs:
 
     def difference(self, arm: int, other: int) -> dict[str, Any]:
         gap, base = self.gap(arm, other), self.base(arm, other)
-        relative = (
-            gap["mean"] / base if gap["mean"] is not None and self.strata.extremes[0] >= 0 < base else None
-        )
+        is_telling = self.strata.extremes[0] >= 0 and gap["high"] - gap["low"] < 2 * base
+        relative = gap["mean"] / base if gap["mean"] is not None and is_telling else None
         return {"arm": self.names[arm], "against": self.names[other], **gap, "relative": relative}
 
     def base(self, arm: int, other: int) -> float:
@@ -304,19 +314,19 @@ def _sizes(dataset: Table | Log) -> tuple[np.ndarray, np.ndarray]:
     return checks.units_of(dataset), dataset.counts()
 
 
-def _compared_strata(log: Log) -> Strata:
+def _compared_strata(log: Log, plain: Strata) -> Strata:
     """Weighted by propensity, except where that would only add noise.
 
     A learner with no context chooses by the past alone, which strata allow for. Its rows go unweighted,
     unless the weights clearly change a difference, as they can if only some arms were available.
     """
-    weighted = _log_strata(log, weighted=True)
+    weighted = _log_strata(log, weighted=True) if has_propensities(log) else plain
     if not log.is_learners or log.context is not None:
         return weighted
-    plain, pairs = _log_strata(log, weighted=False), np.triu_indices(log.K, 1)
+    pairs = np.triu_indices(log.K, 1)
     found = weighted.differences(*pairs)
     is_apart = np.abs(found.mean - plain.differences(*pairs).mean) > found.half_width(LEVEL / len(found.mean))
-    return weighted if is_apart.any() else plain
+    return weighted if is_apart.any() else plain.without_needless_cuts()
 
 
 def _log_strata(log: Log, weighted: bool) -> Strata:
@@ -337,26 +347,28 @@ def _beaten(beats: np.ndarray) -> np.ndarray:
 
 
 def _arm_figures(dataset: Table | Log, strata: Strata, level: np.ndarray) -> list[Figures]:
-    """Each arm's plain mean, with a score interval: Wilson's for a rate, and else Student's, moved for skew.
+    """Each arm's plain mean, with Wilson's interval for a rate, and else Student's, widened for skew.
 
-    The ends are the μ with (μ − mean)² = t²·(se² + slope·(μ − mean)/n), where the slope is how fast an
-    outcome's variance grows with its mean: its third moment over its second.
+    The end on the long tail's side is the μ with (μ − mean)² = t²·se² + z²·slope·(μ − mean)/n. The slope is
+    how fast an outcome's variance grows with its mean: its third moment over its second.
     """
     found = strata.arm_means()
     mean, half, z = found.mean, found.half_width(level), -ndtri(level / 2)
     with np.errstate(all="ignore"):
         if strata.is_binary:
             least = z**2 / found.weight
-            is_plain = (found.errors[-2:] == 0).all(axis=0) & (strata.clustering is None)
+            is_plain = (found.between == 0) & (strata.clustering is None)
             is_plain &= isinstance(dataset, Log)
             r = np.where(
                 is_plain, least, np.fmax(np.nan_to_num(half**2 / (mean * (1 - mean)), posinf=0), least)
             )
             centre, half = (mean + r / 2) / (1 + r), np.sqrt(r * mean * (1 - mean) + r**2 / 4) / (1 + r)
+            low, high = centre - half, centre + half
         else:
             shift = z**2 * _skew_slopes(dataset, mean) / (2 * found.weight)
-            centre, half = mean + shift, np.hypot(shift, half)
-    low, high = np.clip([centre - half, centre + half], *strata.extremes)
+            reach = np.hypot(shift, half)
+            low, high = mean + np.minimum(shift - reach, -half), mean + np.maximum(shift + reach, half)
+    low, high = np.clip([low, high], *strata.extremes)
     return list(map(figures, mean, np.fmin(low, mean), np.fmax(high, mean)))
 
 

@@ -121,7 +121,9 @@ def fading_arms(log: Log, strata: Strata) -> np.ndarray:
         )
         with np.errstate(all="ignore"):
             means = totals / sizes
-            z = (means[-2] - means[-1]) / np.sqrt(variances * (1 / sizes[-2] + 1 / sizes[-1]))
+            z = (means[-2] - means[-1]) / np.sqrt(
+                variances * np.fmax(means[-2] / errors.mean, 1) * (1 / sizes[-2] + 1 / sizes[-1])
+            )
         is_lowest = (means[-1] <= np.fmin.reduce(means[:-1])) & (means[-1] < 0.8 * means[-2])
         is_fading |= is_lowest & (z > -ndtri(ALARM_LEVEL / log.K))
     return is_fading

@@ -36,7 +36,8 @@ class Advice:
         arms: For each arm, on all the rows: `arm`, `decisions`, the figure of its plain mean, and its
             `standing`, which is "best", "contender", "beaten" or "too_few".
         differences: For each other `arm`, the figure of its mean less that of the arm it is shown `against`,
-            taken within stretches of time. `relative` is that as a share of the latter's mean.
+            taken within stretches of time. `relative` is that as a share of the latter's mean, or None
+            if the interval is too wide for that to tell anything.
         best_arm: The best arm if there is one, and else a leading one. The baseline "best_fixed" plays it.
         lead: The figure of the best arm's lead over its closest rival, if it clearly beats every other arm.
         rows_needed: About how many more decisions would part the two leading arms, if their gap is as it

@@ -31,12 +31,12 @@ DISCOUNTS = 0.99999, 0.9999, 0.9995, 0.998, 0.99, 0.95
 BONUSES = 0.6, 0.1, 0.02, 0.003, 0.0005, 0.0001
 # The absence of a click is known late, and a rule that draws nothing sends all that traffic to one arm.
 GRID_FOR_CLICKS: SearchGrid = {
-    "thompson": [{"prior": 1}],
+    "thompson": [{}],
     "self_tuning": [{}],
     "discounted_thompson": [{"gamma": gamma} for gamma in DISCOUNTS],
 }
 GRID_FOR_AMOUNTS: SearchGrid = {
-    "thompson": [{"prior": 1}],
+    "thompson": [{}],
     "tsallis_inf": [{"rate": rate} for rate in (1, 3, 10, 30, 100)],
     "self_tuning": [{}],
     "discounted_ucb": [{"gamma": gamma, "xi": xi} for gamma, xi in zip(DISCOUNTS, BONUSES, strict=True)],
@@ -67,7 +67,7 @@ class RuleComparison:
     The defaults stand for a file that supports no replay.
     """
 
-    choice: dict[str, Any] = field(default_factory=lambda: {"algorithm": "thompson", "params": {"prior": 1}})
+    choice: dict[str, Any] = field(default_factory=lambda: {"algorithm": "thompson", "params": {}})
     candidates: list[Figures] = field(default_factory=list)
     baselines: dict[str, Figures] = field(default_factory=dict)
     gains: dict[str, Figures] = field(default_factory=dict)

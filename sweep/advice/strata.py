@@ -13,15 +13,17 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.special import chdtri, stdtr, stdtrit
+from scipy.special import chdtri, ndtri, stdtr, stdtrit
 
 from sweep.plan.replay import are_successes, even_cuts, has_propensities
 from sweep.tables.table import Log, Table
 
 MOST_STRATA = 64
-LONG_BLOCKS = 8  # for dependence that outlasts a stratum
+LONG_BLOCKS = 8
+BLOCKS = None, 24, LONG_BLOCKS  # the strata themselves, and longer blocks for dependence that outlasts one
 MOST_CELLS = 4_000_000  # strata times pairs of arms
 SWITCHES = 6  # strata that two arms must share, if they only ever took turns
+DRIFT_LEVEL = 0.05
 ROUNDING = 1e-9
 
 
@@ -31,17 +33,25 @@ class Estimates:
 
     mean: np.ndarray  # NaN where the rows say nothing
     weight: np.ndarray  # the variance of `mean` is that of one outcome, divided by this
-    errors: np.ndarray  # rows: a floor, those within strata, between strata and between long blocks, or 0
+    errors: np.ndarray  # rows: a floor, those within strata, and one for each of `BLOCKS`, which may be 0
     dofs: np.ndarray  # their degrees of freedom
+
+    @property
+    def between(self) -> np.ndarray:
+        """The largest standard error between blocks, or 0 if none applies."""
+        return self.errors[-len(BLOCKS) :].max(axis=0)
 
     @property
     def is_unsteady(self) -> np.ndarray:
         """Where the strata differ by far more than their rows explain."""
-        return self.errors[-2:].max(axis=0) > 1.5 * self.errors[:-2].max(axis=0)
+        return self.between > 1.5 * self.errors[: -len(BLOCKS)].max(axis=0)
 
     def half_width(self, level: np.ndarray | float) -> np.ndarray:
         """Half the width of Student's interval that misses with the chance `level`. Infinite if unknown."""
-        half = (stdtrit(self.dofs, 1 - np.asarray(level) / 2) * self.errors).max(axis=0)
+        tail, applies = np.broadcast_to(level, self.errors.shape) / 2, self.errors > 0
+        quantiles = np.zeros_like(self.errors)
+        quantiles[applies] = _t_quantile(self.dofs[applies], tail[applies])
+        half = (quantiles * self.errors).max(axis=0)
         return np.where(np.isnan(half + self.mean), np.inf, half)
 
     def sign(self, level: np.ndarray | float) -> np.ndarray:
@@ -57,8 +67,8 @@ class Estimates:
         return np.nan_to_num(2 * stdtr(dofs, -t), nan=1)
 
     def _largest(self) -> tuple[np.ndarray, np.ndarray]:
-        """Long blocks are passed over, since they would take a trend for noise."""
-        at = self.errors[:-1].argmax(axis=0), np.arange(len(self.mean))
+        """Longer blocks are passed over, since they would take a trend for noise."""
+        at = self.errors[: 1 - len(BLOCKS)].argmax(axis=0), np.arange(len(self.mean))
         return self.errors[at], self.dofs[at]
 
 
@@ -127,7 +137,7 @@ class Strata:
             effect, most = self.clustering.of_pairs(a, b)
             within = [(variance * effect, np.minimum(dof, most)) for variance, dof in within]
         mean = np.where(np.minimum(dof_a, dof_b) > ROUNDING, mean, np.nan)
-        return self._estimates(mean, weights, gaps, within, self.is_binary * _ratio(1, total), level=0.05)
+        return self._estimates(mean, weights, gaps, within, self.is_binary * _ratio(1, total), level=0.15)
 
     def arm_means(self) -> Estimates:
         """Each arm's mean over all the strata, weighted by their sizes."""
@@ -140,6 +150,41 @@ class Strata:
             effect, most = self.clustering.of_arms()
             variance, dofs = variance * effect, np.minimum(dofs, most)
         return self._estimates(mean, self.sizes, self.means, [(variance, dofs)], 0 * total, level=0.001)
+
+    def has_steady_shares(self) -> bool:
+        """Whether Pearson's test finds, at 0.1%, no change in the arms' shares from stratum to stratum."""
+        expected = np.outer(self.sizes.sum(axis=1), self.sizes.sum(axis=0)) / self.sizes.sum()
+        dofs = max((len(expected) - 1) * (expected.shape[1] - 1), 1)
+        effect = self.clustering.of_arms()[0].max(initial=1) if self.clustering else 1
+        return bool(_ratio((self.sizes - expected) ** 2, expected).sum() < effect * chdtri(dofs, 0.001))
+
+    def without_needless_cuts(self) -> Self:
+        """Join neighbouring strata two by two, down to four, until Cochran's Q shows drift between them.
+
+        A learner tries an arm in bursts, and short strata have few rows of other arms to set beside those.
+        """
+        if len(self.sizes) < 8 or self.spans is None:
+            return self
+
+        def in_twos(part: np.ndarray, nothing: float = 0) -> np.ndarray:
+            even = np.pad(part, [(0, len(part) % 2), (0, 0)], constant_values=nothing)
+            return even.reshape(-1, 2, part.shape[1]).swapaxes(0, 1)
+
+        sizes, means = in_twos(self.sizes), in_twos(self.means)
+        weights, steps = _ratio(sizes.prod(axis=0), sizes.sum(axis=0)), means[1] - means[0]
+        q = _ratio((weights * steps).sum(axis=1) ** 2, weights.sum(axis=1)).sum()
+        if q * self.dofs.sum() > self.squares.sum() * chdtri(max(weights.any(axis=1).sum(), 1), DRIFT_LEVEL):
+            return self
+        return replace(
+            self,
+            sizes=sizes.sum(axis=0),
+            means=_ratio((sizes * means).sum(axis=0), sizes.sum(axis=0)),
+            squares=in_twos(self.squares).sum(axis=0) + weights * steps**2,
+            dofs=in_twos(self.dofs).sum(axis=0) + (weights > 0),
+            spans=np.array(
+                [in_twos(self.spans[0], np.inf).min(axis=0), in_twos(self.spans[1], -np.inf).max(axis=0)]
+            ),
+        ).without_needless_cuts()
 
     def weights(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """w_s for each pair. All are 0 for two arms of which one merely followed the other."""
@@ -167,10 +212,11 @@ class Strata:
         least = np.maximum(at_least, ROUNDING * np.abs(self.extremes).max())
         found = [(least**2, np.full_like(least, np.inf)), *within]
         expected = np.max([variance for variance, _ in within], axis=0)
-        for blocks in (None, LONG_BLOCKS):
+        for blocks in BLOCKS:
             variance, dof = _between(weights, values - np.nan_to_num(mean), blocks)
-            is_too_large = variance * dof > expected * chdtri(np.maximum(dof, 1), level)
-            found.append((variance * (dof > 2.5) * (is_too_large | ~self.dofs.any()), np.maximum(dof, 1)))
+            is_too_large = variance > expected * _chi_square_ratio(np.maximum(dof, 1), level)
+            # With two or three strata, the true degrees of freedom would hide a gap that is plain in each.
+            found.append((variance * (is_too_large | ~self.dofs.any()) * (dof > 0.5), np.maximum(dof, 3)))
         variances, dofs = np.array(found).transpose(1, 0, 2)
         return Estimates(mean, weights.sum(axis=0), np.sqrt(variances), np.maximum(dofs, 0.5))
 
@@ -295,7 +341,7 @@ def _between(weights: np.ndarray, residuals: np.ndarray, blocks: int | None) -> 
     """
     shares = _ratio(weights, weights.sum(axis=0))
     terms = shares * residuals
-    if blocks:
+    if blocks and blocks < len(shares):
         count = shares.shape[1]
         block = np.minimum((shares.cumsum(axis=0) - shares / 2) * blocks, blocks - 1).astype(int)
         cell = (block * count + np.arange(count)).ravel()
@@ -311,6 +357,19 @@ def _satterthwaite(
     """The degrees of freedom of a sum of two variances."""
     spread = _ratio(first**2, first_dof, np.inf) + _ratio(second**2, dof, np.inf)
     return _ratio((first + second) ** 2, spread, np.inf)
+
+
+def _chi_square_ratio(dofs: np.ndarray, level: float) -> np.ndarray:
+    """What χ²/dofs passes with the chance `level`, by Wilson and Hilferty's approximation."""
+    return (1 - 2 / (9 * dofs) - ndtri(level) * np.sqrt(2 / (9 * dofs))) ** 3
+
+
+def _t_quantile(dofs: np.ndarray, tail: np.ndarray) -> np.ndarray:
+    """Fisher's expansion is close from 300 degrees of freedom on, and far quicker than the exact one."""
+    z, is_small = -ndtri(tail), dofs < 300
+    t = z + (z**3 + z) / (4 * dofs) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * dofs**2)
+    t[is_small] = -stdtrit(dofs[is_small], tail[is_small])
+    return t
 
 
 def _ratio(top: np.ndarray | float, bottom: np.ndarray, otherwise: float = 0) -> np.ndarray:

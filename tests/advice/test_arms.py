@@ -49,12 +49,13 @@ def test_a_rate_has_wilsons_interval(clicks):
     assert ends(found.arms[0]) == pytest.approx(proportion_confint(clicks, 300, method="wilson"), abs=1e-12)
 
 
-def test_an_amount_has_students_interval_and_skew_moves_it_up():
+def test_an_amount_has_students_interval_and_skew_widens_it():
     half = np.random.default_rng(0).normal(0, 5, 20)
     even, skewed = 50 + np.append(half, -half), np.exp(np.append(half, -half) / 4)
     a, b = compared(amounts(A=even, B=skewed)).arms
     assert ends(a) == pytest.approx(stats.ttest_1samp(even, 0).confidence_interval())
-    assert np.greater(ends(b), stats.ttest_1samp(skewed, 0).confidence_interval()).all()
+    low, high = stats.ttest_1samp(skewed, 0).confidence_interval()
+    assert b["low"] == pytest.approx(low) and b["high"] > high
 
 
 @pytest.mark.parametrize(("spread", "equal_var"), [(9, False), (1, True)])

@@ -40,10 +40,10 @@ WORLDS = {
     "many arms": World(experiments.many_arms, None),
     "outage": World(experiments.outage, None),
     "thompson amid drift": World(experiments.thompson_log, None),
-    "month of self_tuning": World(experiments.learners_month, "C", "A"),
-    "month of thompson": World(partial(experiments.learners_month, rule="thompson"), "C", "A"),
+    "learner amid drift": World(partial(experiments.thompson_log, as_a_learner=True), None),
+    "a month of a learner": World(experiments.learners_month, "C", "A"),
 }
-QUICK = [name for name in WORLDS if not name.startswith("month")]
+QUICK = [name for name in WORLDS if "month" not in name]
 
 
 def marks(world, found):
@@ -102,7 +102,7 @@ def test_daily_looks_at_equal_arms(seeds):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", [*QUICK[:10], "month of self_tuning"])
+@pytest.mark.parametrize("name", [*QUICK[:10], "a month of a learner"])
 def test_the_whole_advice(tmp_path, name):
     world, found, verdicts = WORLDS[name], [], []
     for seed in range(20):
@@ -128,6 +128,6 @@ def test_the_learner_for_clicks_earns_in_real_traffic(tmp_path, name):
         advice = sweep.advise(
             log, tmp_path / str(seed), workers=0, track="none", **experiments.options_for(log)
         )
-        earned.append(traffic(advice.learner(seed=seed, **options), seed))
+        earned.append(traffic(advice.learner(seed=seed, draws=0, **options), seed))
     print(f"{name}: {np.mean(earned):.2%}")
     assert np.mean(earned) >= 0.056

@@ -164,7 +164,7 @@ def outage(seed):
     return log_of(rng, day, arm, 0.05 * ~((arm == 1) & (day > 9) & (day < 12)))
 
 
-def thompson_log(seed, rates=(0.05, 0.05, 0.05), batch=100, swing=0.4, rows=30_000):
+def thompson_log(seed, rates=(0.05, 0.05, 0.05), batch=200, swing=0.4, rows=30_000, as_a_learner=False):
     """Nothing. Thompson sampling chose among arms whose rates swing together, and logged no propensities."""
     rng, day = start(seed, rows)
     rate, wins, losses, logs = np.array(rates), np.ones(len(rates)), np.ones(len(rates)), []
@@ -176,11 +176,13 @@ def thompson_log(seed, rates=(0.05, 0.05, 0.05), batch=100, swing=0.4, rows=30_0
             losses + np.bincount(arm, ~value, len(rates)),
         )
         logs.append((arm, value))
-    return log_of(rng, day, *np.concatenate(logs, axis=1))
+    log = log_of(rng, day, *np.concatenate(logs, axis=1))
+    unknown = pl.lit(None, pl.Float64)
+    return log.with_columns(id=pl.int_range(rows).cast(str), probability=unknown) if as_a_learner else log
 
 
-def learners_month(seed, rule="self_tuning"):
+def learners_month(seed):
     """A is beaten. This is a learner's own log, whose outcomes came each night."""
-    learner = sweep.learner(rule, arms=list(traffics.RATES), values="reward", seed=seed)
+    learner = sweep.learner("self_tuning", arms=list(traffics.RATES), values="reward", seed=seed)
     traffics.nightly(learner, seed)
     return learner.log()

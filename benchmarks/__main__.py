@@ -11,6 +11,7 @@ PARTS = {
     "sources": ("sources", {}),
     "core": ("core", {}),
     "core-avx2": ("core", AVX2),
+    "release": ("release", {}),
     "peers": ("peers", {}),
     "published": ("published", {}),
     "learner": ("learner", {}),

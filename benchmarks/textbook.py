@@ -1,9 +1,9 @@
 """The field's standard experiment as researchers write it, in NumPy and in JAX. Do not tune these.
 
-    python textbook.py numpy ucb1 10000 2000
+    python textbook.py numpy ucb1 10 10000 2000
 
-prints the CPU nanoseconds a round and the mean stochastic regret, for that many rounds and runs on one core.
-Each run has its own coins: `bernoulli` with K = 10 and a gap of 0.2. Compiling is not timed.
+prints the CPU nanoseconds a round and the mean stochastic regret, for that many arms, rounds and runs, on one
+core. Each run has its own coins: `bernoulli` with a gap of 0.2. Compiling is not timed.
 """
 
 import functools
@@ -16,12 +16,15 @@ from typing import Any
 
 import numpy as np
 
-K, GAP = 10, 0.2
-MEANS = np.array([(1 - GAP) / 2] + [(1 + GAP) / 2] * (K - 1))
+GAP = 0.2
 
 
-def with_numpy(name: str, T: int, runs: int) -> float:
-    rng, rows = np.random.default_rng(0), np.arange(runs)
+def means_of(K: int) -> np.ndarray:
+    return np.array([(1 - GAP) / 2] + [(1 + GAP) / 2] * (K - 1))
+
+
+def with_numpy(name: str, K: int, T: int, runs: int) -> float:
+    rng, rows, means = np.random.default_rng(0), np.arange(runs), means_of(K)
     n, L = np.zeros((runs, K)), np.zeros((runs, K))
     eta, p = math.sqrt(2 * math.log(K) / (T * K)), None
     for t in range(T):
@@ -33,17 +36,17 @@ def with_numpy(name: str, T: int, runs: int) -> float:
             w = np.exp(eta * (L.min(1, keepdims=True) - L))
             p = w / w.sum(1, keepdims=True)
             arm = np.minimum((p.cumsum(1) <= rng.random((runs, 1))).sum(1), K - 1)
-        loss = rng.random(runs) < MEANS[arm]
+        loss = rng.random(runs) < means[arm]
         L[rows, arm] += loss if p is None else loss / p[rows, arm]
         n[rows, arm] += 1
     return float(GAP * (T - n[:, 0]).mean())
 
 
-def compiled_by_jax(name: str, T: int, runs: int) -> Callable[[], float]:
+def compiled_by_jax(name: str, K: int, T: int, runs: int) -> Callable[[], float]:
     import jax
     import jax.numpy as jnp
 
-    means, eta = jnp.asarray(MEANS), math.sqrt(2 * math.log(K) / (T * K))
+    means, eta = jnp.asarray(means_of(K)), math.sqrt(2 * math.log(K) / (T * K))
 
     def step(state: Any, inputs: Any) -> Any:
         (n, L), (t, key) = state, inputs
@@ -72,8 +75,8 @@ def compiled_by_jax(name: str, T: int, runs: int) -> Callable[[], float]:
 if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):  # JAX's threads would spend CPU time on waiting for each other
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    library, problem = sys.argv[1], (sys.argv[2], int(sys.argv[3]), int(sys.argv[4]))
+    library, problem = sys.argv[1], (sys.argv[2], *map(int, sys.argv[3:6]))
     work = compiled_by_jax(*problem) if library == "jax" else functools.partial(with_numpy, *problem)
     start = time.process_time()
     regret = work()
-    print((time.process_time() - start) / math.prod(problem[1:]) * 1e9, regret)
+    print((time.process_time() - start) / math.prod(problem[2:]) * 1e9, regret)

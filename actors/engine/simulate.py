@@ -138,7 +138,6 @@ class Simulation(Profiler):
     def result(self) -> BatchResult:
         stopped_at, pulls = self._tally("stopped_at"), from_blocks(self.pulls, self.count)
         rounds = np.where(stopped_at > 0, stopped_at, self.T)
-        memory = from_blocks(self.runs.memory, self.count)
         by_kind: dict[str, State] = {
             "curve": {"stochastic_regret": self.stochastic.arrays["curve"].T},
             "record": {},
@@ -147,7 +146,7 @@ class Simulation(Profiler):
             by_kind[name.split()[0]][name.split()[1]] = curve.swapaxes(0, 1)
         for values in by_kind["record"].values():
             values[self.source.table.curve_rounds > rounds[:, None]] = np.nan
-        curves, phases, profile = by_kind["curve"], self._phases(rounds, memory), super().result()
+        curves, phases, profile = by_kind["curve"], self._phases(rounds), super().result()
         if self.batch.lean or self.source.played_only:
             profile = replace(Profile.unknown(len(self.checkpoints)), sketch=profile.sketch)
             curves["expected"][:], phases["sum_v2"][:] = np.nan, np.nan
@@ -161,7 +160,7 @@ class Simulation(Profiler):
             phases,
             np.concatenate(self.traces, axis=1),
             self._tally("failed_at").astype(np.int64),
-            memory,
+            from_blocks(self.runs.memory, self.count),
             self.source.replayed(),
             by_kind["record"],
             recommended,
@@ -176,16 +175,22 @@ class Simulation(Profiler):
             raise ValueError(f"recommend() gave {said[~is_arm][0]:g}, and arms count from 0 to {self.K - 1}")
         return np.where(said < 0, pulls.argmax(axis=1), said).astype(np.int64)
 
-    def _phases(self, rounds: np.ndarray, memory: np.ndarray) -> State:
+    def _phases(self, rounds: np.ndarray) -> State:
         """The columns of `phases`, from each run's tally and state at the end of each of its phases."""
-        sums = len(TALLY.singles)
-        tallies = from_blocks(self.runs.tallies[:, :sums], self.count)
-        last = np.column_stack([np.arange(self.count), rounds, tallies, memory[:, : len(self.singles)]])
-        ended = np.concatenate([*self.ended, last])
-        ended = (ended[np.argsort(ended[:, 0], kind="stable")] if len(ended) > len(last) else ended).T
-        run, end = ended[0].astype(np.int64), ended[1]
-        tally = dict(zip(TALLY.singles, ended[2:], strict=False))
-        fields = dict(zip(self.singles, ended[2 + sums :], strict=True))
+        earlier = np.concatenate(self.ended).T
+        order = np.argsort(np.append(earlier[0], np.arange(self.count)), kind="stable")
+
+        def column(row: int, last: np.ndarray) -> np.ndarray:
+            return np.append(earlier[row], last)[order] if earlier.size else last
+
+        run, end, first = (
+            column(0, np.arange(self.count)).astype(np.int64),
+            column(1, rounds),
+            2 + len(TALLY.singles),
+        )
+        tally = {name: column(2 + row, self._tally(name)) for row, name in enumerate(TALLY.singles)}
+        named = (name for name in ("eta", "threshold", "estimate") if name in self.singles)
+        fields = {name: column(first + self.rows[name], self.field(name)) for name in named}
         phase, absent = np.arange(len(run)) - np.searchsorted(run, run), np.full(len(run), np.nan)
         loss, eta = tally["loss"] + tally["recent_loss"], fields.get("eta", absent)
         return {

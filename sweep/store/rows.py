@@ -116,7 +116,7 @@ def _columns(batch: Finished) -> dict[str, Columns]:
 
 def _traces(trace: np.ndarray, stopped_at: np.ndarray) -> Columns:
     """A row for each round, up to the one in which a run stopped."""
-    run, index = played = np.nonzero(~(np.arange(trace.shape[1]) >= stopped_at[:, None]))
+    run, index = played = np.nonzero(~(np.arange(trace.shape[1]) >= stopped_at[: trace.size, None]))
     return {
         "run": run,
         "t": index + 1,

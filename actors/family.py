@@ -15,7 +15,7 @@ from actors.memory import shaped_fields
 from actors.observation import Absent, Context, declared
 from actors.parameter import Parameter, declared_parameters
 
-__all__ = ["Absent", "Context", "Family", "LaneFamily", "Parameter", "Shared"]
+__all__ = ["Absent", "Context", "ContextualFamily", "Family", "LaneFamily", "Parameter", "Shared"]
 
 
 class Family:
@@ -63,21 +63,16 @@ class Family:
 
     def uniforms(self, t: np.ndarray) -> np.ndarray:
         """An independent draw in [0, 1) for each arm in each of the consecutive rounds t."""
-        draws = np.empty((len(t), self.K))
-        _fill(draws.reshape(-1), self._losses_key, int(t[0] - 1) * self.K)
-        return draws
+        return uniforms(self._losses_key, int(t[0] - 1) * self.K, len(t) * self.K).reshape(-1, self.K)
 
     def draws(self, count: int) -> np.ndarray:
         """The first `count` of the table's own draws in [0, 1), which belong to no round."""
-        draws = np.empty(count)
-        _fill(draws, self._shape_key, 1)
-        return draws
+        return uniforms(self._shape_key, 1, count)
 
     def open(self, table_seed: int) -> None:
         """Become the table with this seed."""
         self._losses_key, self._shape_key = stream_keys([TABLE_LOSSES, TABLE_SHAPE], table_seed)
-        first = np.empty(1)
-        _fill(first, self._shape_key, 0)
+        first = uniforms(self._shape_key, 0, 1)
         self.table_seed, self.best, self.carry = table_seed, int(first[0] * self.K), np.zeros(0)
         self.start()
 
@@ -147,6 +142,23 @@ class LaneFamily(Family):
         return vars(self)["_compiled_losses"](t)
 
 
+class ContextualFamily(LaneFamily):
+    """A family whose means depend on a context. Give it a length `d`, and write `announce` and `loss`.
+
+    `announce` fills `x` and `mean`. A run's `stochastic_regret` is then against each round's least mean.
+    """
+
+    x: Context
+    mean: Arms  # each arm's mean loss in this round
+    _regret: Lanes
+
+    def _hear(self, arm: Lanes) -> None:
+        least = self.mean[0]
+        for i in range(1, self.K):
+            least = min(least, self.mean[i])
+        self._regret += self.mean[arm] - least
+
+
 def compiled_part(owner: type) -> Any:
     """The nearest class, of a family and its bases, that writes a compiled method."""
     return next(
@@ -184,6 +196,13 @@ def family_layout(owner: Any) -> Layout:
     return Layout(
         owner, numbers, arrays, (), None, constants, shared, linked, shaped_fields(owner), {}, methods
     )
+
+
+def uniforms(key: float, first: int, count: int) -> np.ndarray:
+    """Consecutive draws in [0, 1) of the stream with this key."""
+    draws = np.empty(count)
+    _fill(draws, key, first)
+    return draws
 
 
 @Kernel

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from actors.algorithm import Algorithm, Parameter
+from actors.algorithm import Algorithm, Context, Parameter
 from actors.lanes import Arms, Lanes
 from actors.lanes.random import RUNS, stream_keys
 from actors.parameter import Value
@@ -38,13 +38,27 @@ class Plain(Algorithm):
         return "seed" in inspect.signature(cls.policy).parameters
 
     @classmethod
-    def new_policy(cls, K: int, T: int, seed: int, values: Mapping[str, Value]) -> Any:
+    def new_policy(cls, K: int, T: int, seed: int, values: Mapping[str, Value], d: int = 0) -> Any:
         arguments = inspect.signature(cls.policy).parameters
-        keywords: dict[str, Any] = {"K": K, "T": T, "seed": seed}
+        keywords: dict[str, Any] = {"K": K, "T": T, "seed": seed} | (
+            {"d": d} if requires(cls.policy, "d") else {}
+        )
         for name, value in values.items():
             whole = not isinstance(value, str) and value == int(value)
             keywords[name] = int(value) if whole and isinstance(arguments[name].default, int) else value
         return cls.policy(**{name: value for name, value in keywords.items() if name in arguments})
+
+
+class PlainWithContext(Plain):
+    """Of a policy that has `probabilities(context)`."""
+
+    _x: Context
+
+
+def requires(function: Any, name: str) -> bool:
+    """Whether it has an argument of this name with no default."""
+    argument = inspect.signature(function).parameters.get(name)
+    return argument is not None and argument.default is argument.empty
 
 
 def policy_seeds(table_seeds: np.ndarray, seeds: np.ndarray) -> list[int]:
@@ -63,6 +77,7 @@ def is_policy(candidate: type) -> bool:
 def wrap(policy: type) -> type[Plain]:
     """The algorithm that stands for a policy. The numeric arguments of its constructor can be swept."""
     members: dict[str, Any] = {}
+    reads = requires(policy.probabilities, "context")  # type: ignore[attr-defined]
     for name, argument in inspect.signature(policy).parameters.items():
         default = argument.default
         if name in GIVEN or argument.kind in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD):
@@ -71,16 +86,16 @@ def wrap(policy: type) -> type[Plain]:
             members[name] = default
         elif isinstance(default, int | float):
             members[name] = Parameter(float(default))
-        elif default is argument.empty:
+        elif default is argument.empty and not (reads and name == "d"):
             raise TypeError(f"{policy.__name__} needs a default for its argument {name!r}")
     snake_case = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", policy.__name__).lower()
     members |= {"name": vars(policy).get("name", snake_case), "policy": policy}
     members |= {"__module__": policy.__module__, "__doc__": policy.__doc__}
-    return type(policy.__name__, (Plain,), members)
+    return type(policy.__name__, (PlainWithContext if reads else Plain,), members)
 
 
-def probabilities_of(policy: Any, K: int) -> np.ndarray:
-    answer = policy.probabilities()
+def probabilities_of(policy: Any, K: int, **observed: np.ndarray) -> np.ndarray:
+    answer = policy.probabilities(**observed)
     try:
         return np.asarray(answer, dtype=float).reshape(K)
     except (TypeError, ValueError):

@@ -9,6 +9,7 @@ from actors.algorithm import FullInformation
 from actors.catalogue import Reference
 from actors.engine.profile import Profile
 from actors.engine.table import TableSpec
+from actors.family import ContextualFamily
 from actors.lanes.random import stream_keys
 from actors.memory import Memory, concludes, reads_context
 from actors.parameter import Value
@@ -56,10 +57,16 @@ class Batch:
         needs_all = self.shares_table or self.opponent or issubclass(self.algorithm.load(), FullInformation)
         return bool(self.table.replay) or (self.lean and not needs_all)
 
+    @property
+    def rejects(self) -> bool:
+        """Whether its source may turn a decision down, and ask for one on another context."""
+        return self.table.replay == "decisions in context" and reads_context(self.algorithm.load())
+
 
 def may_share(algorithm: type, table: TableSpec) -> bool:
     """Whether runs of this algorithm can read their losses from one shard, which has nothing else."""
-    return not (table.reacts or table.withholds or reads_context(algorithm) or concludes(algorithm))
+    hears = table.reacts or (table.family and issubclass(table.family.load(), ContextualFamily))
+    return not (hears or table.withholds or reads_context(algorithm) or concludes(algorithm))
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from actors.engine.batch import Batch
+from actors.engine.contexts import TableRows
 from actors.engine.games import GameSource
 from actors.engine.plain_play import PlainSimulation
 from actors.engine.profile import Profiler, Profiling
-from actors.engine.replay import ReplaySource
+from actors.engine.replay import FileSource, ReplaySource
 from actors.engine.simulate import Simulation
 from actors.engine.source import Source
 from actors.engine.stored import StoredSource
@@ -65,6 +66,8 @@ def open_source(job: Job, shards: Shards, state: State | None = None) -> Source:
     if isinstance(job, Batch) and table.replay:
         return ReplaySource(job, shards, state)
     played_only = isinstance(job, Batch) and job.played_only
+    if table.is_whole:
+        return FileSource(table, TableRows, table_seeds, width, shards, state, played_only)
     if table.is_stored:
         return StoredSource(table, table_seeds, width, shards, state, played_only)
     family = table.configured()

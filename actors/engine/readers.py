@@ -41,7 +41,10 @@ class Reader(LaneFamily):
         raise NotImplementedError
 
     def played_loss(self, arm: Lanes) -> Lanes:
-        value = self.read(arm)
+        return self.tallied(arm, self.read(arm))
+
+    def tallied(self, arm: Lanes, value: Lanes) -> Lanes:
+        """Count the outcome at the current place, and return it as a loss."""
         made = self.place <= self.span
         self.stretch = first_above(self.ends, self.stretch, min(self.place, self.span) * NUDGE)
         self.totals[self.stretch] += where(made, value, 0)

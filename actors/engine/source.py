@@ -11,7 +11,7 @@ from actors.engine import source_hooks
 from actors.engine.compiler import hook
 from actors.engine.sums import Exchange, LossSums
 from actors.engine.table import State, TableSpec, read_only
-from actors.family import family_layout
+from actors.family import ContextualFamily, family_layout
 from actors.lanes.layout import Placement, from_blocks, link, to_blocks
 from actors.lanes.random import TABLE_LOSSES, TABLE_SHAPE, stream_keys
 from actors.memory import layout_of, size_of
@@ -84,9 +84,8 @@ class Source:
         """The addresses for `Hooks.make_losses` and `Hooks.respond`."""
         if self.played_only:
             return 0, self.hook(source_hooks.answer)
-        return self.hook(source_hooks.make_losses), isinstance(self.family, Adversary) and self.hook(
-            source_hooks.hear
-        )
+        hears = isinstance(self.family, Adversary | ContextualFamily)
+        return self.hook(source_hooks.make_losses), hears and self.hook(source_hooks.hear)
 
     def hook(self, entry_point: Callable[..., None]) -> int:
         return hook(entry_point, self.layout.owner, self.width)
@@ -162,6 +161,8 @@ class Source:
 
     def measures(self) -> dict[str, np.ndarray]:
         """What else goes into the curves, by its column's name."""
+        if isinstance(self.family, ContextualFamily):
+            return {"stochastic_regret": self.field("_regret")}
         return {}
 
     def replayed(self) -> State:

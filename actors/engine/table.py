@@ -33,6 +33,7 @@ class TableSpec:
     table_seed: int = 0
     replay: str = ""  # the reader, if the file is replayed; `values` are then its settings
     d: int = 0  # the length of each round's context
+    is_whole: bool = False  # whether a file comes as one shard; `values` then describe its rows
     checkpoints: tuple[int, ...] = ()  # the rounds at which curves are kept, if not the usual ones
 
     @functools.cached_property
@@ -59,7 +60,7 @@ class TableSpec:
     @property
     def is_stored(self) -> bool:
         """Whether its losses come as shards, and are not made in the lanes."""
-        return not (self.replay or (self.family and is_compiled(self.family.load())))
+        return not (self.replay or self.is_whole or (self.family and is_compiled(self.family.load())))
 
     def configured(self) -> Any:
         """An instance of the family, with its parameters."""

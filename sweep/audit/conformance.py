@@ -13,18 +13,20 @@ from actors.adversary import Adversary
 from actors.algorithm import FullInformation
 from actors.catalogue import Reference
 from actors.engine.batch import NARROW, WIDE, Batch, BatchResult
+from actors.engine.contexts import describe_rows
 from actors.engine.job import Job, Paused, advance, describe
 from actors.engine.profile import Profiling
 from actors.engine.table import Shards, TableSpec
 from actors.kernels import CompileError
 from actors.losses.game import Game
+from actors.memory import reads_context
 from actors.plain import Plain
 from sweep.messages.errors import InputError
 from sweep.spec.bases import with_bases
 from sweep.spec.library import Given, Library
 from sweep.spec.settings import PathLengths, Written, parameters_of, resolve, setting_of, with_defaults
 
-LONG_ROUNDS, LONG_PLAIN_ROUNDS = 10**7, 20_000
+LONG_ROUNDS, LONG_CONTEXT_ROUNDS, LONG_PLAIN_ROUNDS = 10**7, 10**6, 20_000
 LEAVE_OTHERS = "What `any_lane` guards must leave the other runs as they are"
 
 
@@ -131,14 +133,12 @@ def _stays_finite(subject: Reference) -> None:
     T = _long_rounds(subject)
     coins = np.random.default_rng(2).random((T // 10, 2)).round()
     stretches: list[Any] = [*[(0.0, 1.0)] * 3, *[(1.0, 0.0)] * 2, *[(1.0, 1.0)] * 4, coins]
-    table, values = (
-        TableSpec(2, T, T // 10),
-        setting_of(subject.load(), {}, 2, T, PathLengths.at_most(2, T))[0],
+    table, shards = _source(
+        subject, TableSpec(2, T, T // 10), lambda index: np.broadcast_to(stretches[index], (T // 10, 2))
     )
+    values = setting_of(subject.load(), {}, 2, T, PathLengths.at_most(2, T))[0]
     batch = Batch(subject, table, (values,), np.zeros(2, int), np.arange(2))
-    outcome = _require_distributions(
-        _finish(batch, lambda index: np.broadcast_to(stretches[index], (T // 10, 2)))
-    )
+    outcome = _require_distributions(_finish(batch, shards))
     if not np.isfinite(outcome.memory).all():
         raise Violation("its state has become infinite or NaN")
 
@@ -211,7 +211,20 @@ def _variants(subject: Reference) -> list[Written]:
 
 
 def _long_rounds(subject: Reference) -> int:
-    return LONG_PLAIN_ROUNDS if issubclass(subject.load(), Plain) else LONG_ROUNDS
+    if issubclass(subject.load(), Plain):
+        return LONG_PLAIN_ROUNDS
+    return LONG_CONTEXT_ROUNDS if reads_context(subject.load()) else LONG_ROUNDS
+
+
+def _source(subject: Reference, table: TableSpec, shards: Shards) -> tuple[TableSpec, Shards]:
+    """For a rule that reads contexts, the same losses with random ones: a number and a category."""
+    if not reads_context(subject.load()):
+        return table, shards
+    rng, T = np.random.default_rng(5), table.T
+    losses = np.concatenate([shards(index) for index in range(-(-T // table.shard_rows))])
+    whole = np.column_stack([losses, rng.standard_normal(T), rng.integers(2, 4, T)]).reshape(1, -1)
+    values = describe_rows(T, table.K, columns=2, dense=1, d=4, shuffle=False)
+    return replace(table, values=values, d=4, is_whole=True), lambda _: whole
 
 
 def _play(
@@ -228,10 +241,9 @@ def _play(
         setting_of(subject.load(), written, K, T, lengths or PathLengths.at_most(K, T))[0],
         shard_rows or T,
     )
-    batch = Batch(
-        subject, TableSpec(K, T, rows), (values,), np.zeros(len(seeds), int), np.array(seeds), width, True
-    )
-    return _require_distributions(_finish(batch, lambda index: losses[index * rows : (index + 1) * rows]))
+    table, shards = _source(subject, TableSpec(K, T, rows), lambda n: losses[n * rows : (n + 1) * rows])
+    batch = Batch(subject, table, (values,), np.zeros(len(seeds), int), np.array(seeds), width, True)
+    return _require_distributions(_finish(batch, shards))
 
 
 def _finish(job: Job, shards: Shards) -> Any:

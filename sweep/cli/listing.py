@@ -16,6 +16,7 @@ GROUPS = {
     "adversarial": "Algorithms for adversarial losses",
     "stochastic": "Algorithms for random losses with fixed means",
     "changing": "Algorithms for a best arm that changes",
+    "contextual": "Algorithms for a best arm that depends on a context",
     "reference": "Algorithms to measure the others against",
 }
 OTHERS = "Other algorithms"

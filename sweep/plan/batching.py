@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from actors.catalogue import Reference
-from actors.engine.batch import NARROW, Batch, may_share
+from actors.engine.batch import NARROW, WIDE, Batch, may_share
 from actors.fingerprint import digest
-from actors.memory import Memory
+from actors.memory import Memory, reads_context
 from actors.plain import Plain
 from sweep.plan import costs
 from sweep.plan.detail import Detail
@@ -17,6 +17,8 @@ from sweep.plan.grid import Losses, Setting
 
 MAX_BATCH_RUNS, MAX_BATCH_BYTES, MAX_BATCH_SECONDS = 2048, 2**22, 10
 MAX_TRACED_ROUNDS = 2**21
+# A block of runs that read contexts is wide while it fits a core's cache, and has one lane if it is huge
+MAX_BLOCK_BYTES = {WIDE: 2**19, NARROW: 2**26}
 BLOCKS_TO_A_TABLE = 4  # each batch makes its table anew, and with this many that hardly shows
 
 
@@ -47,6 +49,20 @@ class Runs:
     def algorithm(self) -> Reference:
         return self.settings[0].cell.algorithm
 
+    @property
+    def height(self) -> int:
+        """The numbers in one run's state."""
+        losses, values = self.losses, [setting.values for setting in self.settings]
+        return Memory(self.algorithm.load(), values, losses.K, losses.T, losses.d).height
+
+    def width(self, count: int) -> int:
+        """How many of `count` such runs to play side by side."""
+        width = costs.lane_width(self.algorithm, count)
+        if not reads_context(self.algorithm.load()):
+            return width
+        size = 8 * (self.height + self.losses.d * self.losses.delay)
+        return min(width, next((each for each, most in MAX_BLOCK_BYTES.items() if each * size <= most), 1))
+
     def identities(self) -> np.ndarray:
         """Three integers for each run, by which a checkpoint knows it."""
         cells = np.array([int(setting.cell.id[:15], 16) for setting in self.settings])[self.setting]
@@ -68,7 +84,7 @@ class Runs:
             tuple(setting.values for setting in self.settings),
             self.setting,
             self.seeds,
-            costs.lane_width(self.algorithm, len(self)),
+            self.width(len(self)),
             trace,
             table_seeds=None if (self.table_seeds == first).all() else self.table_seeds,
             delay=self.losses.delay,
@@ -101,23 +117,19 @@ def split(runs: Runs, share: float, workers: int, trace: bool) -> Iterator[Runs]
 
 
 def _most_runs(runs: Runs, trace: bool) -> int:
-    losses, values = runs.losses, [setting.values for setting in runs.settings]
-    rows = (
-        Memory(runs.algorithm.load(), values, losses.K, losses.T).height
-        + 3 * losses.delay
-        + costs.source_rows(losses)
-    )
+    losses = runs.losses
+    rows = runs.height + (3 + losses.d) * losses.delay + costs.source_rows(losses)
     if runs.detail.checkpoints or runs.detail.record:
         rows += runs.detail.rows(losses.K, losses.T)
     most = min(MAX_BATCH_RUNS, MAX_BATCH_BYTES // (8 * rows))
-    return max(min(most, MAX_TRACED_ROUNDS // losses.T) if trace else most, NARROW)
+    return max(min(most, MAX_TRACED_ROUNDS // losses.T) if trace else most, runs.width(NARROW))
 
 
 def _batch_size(runs: Runs, most: int, share: float, workers: int, shared: bool) -> int:
     algorithm, losses = runs.algorithm, runs.losses
     if issubclass(algorithm.load(), Plain) or (losses.table(0).is_stored and not shared):
-        return NARROW
-    width = costs.lane_width(algorithm, most)
+        return runs.width(NARROW)
+    width = runs.width(most)
     block = costs.block_seconds(algorithm, losses, width, shared)
     blocks = min(share, MAX_BATCH_SECONDS) / block
     if shared:

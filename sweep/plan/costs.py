@@ -3,14 +3,17 @@
 from collections import Counter
 from collections.abc import Mapping
 
+from actors.algorithms.ridge import RidgePolicy
 from actors.catalogue import Reference
 from actors.engine.batch import NARROW, WIDE, Batch
+from actors.memory import reads_context, rules_in
 from actors.plain import Plain
 from sweep.plan.grid import Cell, Losses
 
 JOB_SECONDS = 3e-3
 RUN_SECONDS = 1e-5
 READING_SECONDS = {"rounds": 8e-9, "decisions": 3e-8, "counts": 5e-8}
+READING_SECONDS |= {"rounds in context": 2e-8, "decisions in context": 1e-7}
 BYTES_PER_RUN, BYTES_PER_TRACED_ROUND = 100, 14
 BYTES_PER_CHECKPOINT, BYTES_PER_RECORD = 24, 6
 FEW_RUNS = NARROW // 2  # up to this many on each stored table, a block's lanes are better spent on several
@@ -25,9 +28,18 @@ def lane_width(algorithm: Reference, runs: int) -> int:
 def block_seconds(algorithm: Reference, losses: Losses, width: int, shared: bool) -> float:
     """For `width` runs side by side. Narrow blocks wait more for each result."""
     nanoseconds = (3 + 40 / width + (1.2 if width > 1 else 4) * losses.K) * algorithm.load().cost
+    if losses.d and reads_context(algorithm.load()):
+        nanoseconds = _with_context(algorithm, losses, width, nanoseconds)
     seconds = width * (losses.T * nanoseconds * 1e-9 + RUN_SECONDS)
     seconds *= 3 if losses.is_game else 1
     return seconds if shared else seconds + making_seconds(losses, width)
+
+
+def _with_context(algorithm: Reference, losses: Losses, width: int, nanoseconds: float) -> float:
+    """A ridge model reads each arm's matrix, and rewrites one. On a log, most decisions are rejected."""
+    if any(issubclass(rule, RidgePolicy) for rule in rules_in(algorithm.load())):
+        nanoseconds += (losses.K + 10) * losses.d**2 * (0.05 if width > 1 else 0.2)
+    return nanoseconds * (losses.K if losses.file and getattr(losses.file, "log", None) else 1)
 
 
 def making_seconds(losses: Losses, width: int = 1) -> float:
@@ -40,7 +52,7 @@ def making_seconds(losses: Losses, width: int = 1) -> float:
 
 def source_rows(losses: Losses) -> int:
     """Of memory, in a run that has its own source."""
-    return losses.K * (6 + losses.opponent_arms)
+    return losses.K * (6 + losses.opponent_arms) + losses.d * (losses.K if losses.family else 1)
 
 
 def worth_sharing(algorithm: Reference, losses: Losses, runs: int) -> bool:

@@ -1,7 +1,7 @@
 """A section of `losses` that names a user's file."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from sweep.spec.settings import label_of
 from sweep.tables.options import LIST_OPTIONS, TableOptions
 
 if TYPE_CHECKING:
+    from sweep.encoder import Encoder
     from sweep.plan.replay import LogReplay
     from sweep.tables.table import Log, Table
 
@@ -21,10 +22,11 @@ MAX_NAMED = 8
 
 
 class FileSection:
-    table_seeds = range(1)
+    table_seeds: Sequence[int] = range(1)
 
     def __init__(self, document: SpecDocument, section: Mapping[str, Any]) -> None:
         # Polars is slow to import, and families need none
+        from sweep.plan.contexts import ContextLogReplay, ContextTable
         from sweep.plan.replay import LogReplay, Replay
         from sweep.tables.read import Log, read_table
 
@@ -42,8 +44,14 @@ class FileSection:
         else:
             reading = read_table(_located(document, section["file"]), checked)
             self.name = str(section.get("name") or _file_name(document, section["file"], reading.name))
-            self.table = LogReplay(reading) if isinstance(reading, Log) else reading
             notices = [account(reading), *reading.notices]
+            if reading.context is None and not reading.shuffle:
+                self.table = LogReplay(reading) if isinstance(reading, Log) else reading
+            else:
+                self.table = ContextLogReplay(reading) if isinstance(reading, Log) else ContextTable(reading)
+                notices += _context(self.table.contexts.encoder)
+            if reading.shuffle:
+                self.table_seeds = document.spec.tables
             notices += [_support(self.table), *self.table.assumptions()] if isinstance(reading, Log) else []
             self.notices = [f"{self.name}: {notice}" for notice in notices]
         with about("T"):
@@ -63,6 +71,7 @@ class FileSection:
             self.table.K,
             written["T"],
             self.shard_rows,
+            self.table_seeds,
             file=self.table,
             label=self.label,
         )
@@ -93,6 +102,12 @@ def account(reading: "Table | Log") -> str:
         text += f" Left out: {_some([f'{name!r} ({why})' for name, why in reading.left_out.items()])}."
     # A direction that was assumed has a notice of its own.
     return f"{text} {reading.direction}" if reading.is_direction_given else text
+
+
+def _context(encoder: "Encoder | None") -> list[str]:
+    if not encoder:
+        return []
+    return [f"Its context is {_some(list(map(repr, encoder.columns)))}: {counted(encoder.d, 'feature')}."]
 
 
 def _support(replay: "LogReplay") -> str:

@@ -9,9 +9,10 @@ from typing import Any
 from actors.algorithm import FullInformation
 from actors.catalogue import Reference
 from actors.engine.table import TableSpec, default_shard_rows
-from actors.family import Family
+from actors.family import ContextualFamily, Family
 from actors.fingerprint import digest
 from actors.losses.game import Game
+from actors.observation import Context, field_of
 from actors.parameter import Value
 from actors.wrappers import references_in
 from sweep.plan.detail import Detail
@@ -52,7 +53,7 @@ class Losses:
     table_seeds: Sequence[int] = range(1)  # in rising order
     family: Reference | None = None
     values: Mapping[str, Value] = field(default_factory=dict)
-    file: Any = None  # a table that `read_table` gave, or a `Replay`
+    file: Any = None  # a table that `read_table` gave, a `ContextTable` or a `Replay`
     delay: int = 0
     opponent: Player | None = None  # in a game that is not self-play
     matrix_file: Origin | None = None
@@ -97,7 +98,25 @@ class Losses:
     @property
     def has_means(self) -> bool:
         """Whether the family says which arm is best in the mean, as `stochastic_regret` needs."""
-        return bool(self.family and self.family.load().gaps is not Family.gaps)
+        owner = self.family and self.family.load()
+        return bool(owner and (owner.gaps is not Family.gaps or issubclass(owner, ContextualFamily)))
+
+    @functools.cached_property
+    def d(self) -> int:
+        """The length of each round's context, or 0 if there is none."""
+        if not self.family:
+            return self.file.contexts.d if hasattr(self.file, "contexts") else 0
+        if not field_of(self.family.load(), Context):
+            return 0
+        family = TableSpec(self.K, self.T, self.T, self.family, self.values).configured()
+        if not hasattr(family, "d"):
+            family.start()
+        return int(family.d)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it is a file that comes as one shard, since a run may be anywhere in it."""
+        return hasattr(self.file, "arrays")
 
     @property
     def is_game(self) -> bool:
@@ -128,12 +147,13 @@ class Losses:
 
     def table(self, table_seed: int) -> TableSpec:
         rows = self.shard_rows or default_shard_rows(self.K)
-        if self.is_replayed:
-            return TableSpec(self.K, self.T, rows, values=self.file.settings(), replay=self.file.reader)
-        return TableSpec(self.K, self.T, rows, self.family, self.values, table_seed)
+        if self.is_whole:
+            values, reader = self.file.settings(), self.file.reader if self.is_replayed else ""
+            return TableSpec(self.K, self.T, rows, None, values, table_seed, reader, self.d, is_whole=True)
+        return TableSpec(self.K, self.T, rows, self.family, self.values, table_seed, d=self.d)
 
     def shard(self, index: int) -> Any:
-        if self.is_replayed:
+        if self.is_whole:
             return self.file.arrays(self.T)
         rows = self.table(0).shard_rows
         return self.file.rows(index * rows, min((index + 1) * rows, self.T))

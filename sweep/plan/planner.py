@@ -11,7 +11,7 @@ from actors.algorithm import FullInformation
 from actors.catalogue import Reference
 from actors.engine.job import describe
 from actors.losses.game import Game
-from actors.memory import charges_absent
+from actors.memory import charges_absent, reads_context
 from actors.plain import Plain
 from sweep.messages.errors import InputError
 from sweep.plan.detail import Detail, union
@@ -156,6 +156,10 @@ def _refuse_misfits(cell: Cell) -> None:
             f"{cell.algorithm.name} needs every arm's loss, and {losses.name} is a log, with only the chosen "
             "arm's. Give it a spec of its own."
         )
+    for player in filter(None, [] if losses.d else [cell, opponent]):
+        if reads_context(player.algorithm.load()):
+            cure = "Name its columns with `context`" if losses.file else 'The family "linear" has one'
+            raise ValueError(f"{player.algorithm.name} reads a context, and {losses.name} has none. {cure}.")
     if losses.table(0).withholds and not charges_absent(cell.algorithm.load()):
         raise ValueError(
             f"{losses.name} makes arms absent, and {cell.algorithm.name} cannot learn around that. It needs "

@@ -147,6 +147,7 @@ class WeightedRows:
     weights: np.ndarray  # of each trial: one over its propensity
     places: np.ndarray  # of its last trial
     lengths: np.ndarray | None = None  # of its period, if its trials are successes and failures
+    origins: np.ndarray | None = None  # its row in the log, unless rows were merged
 
     def at(self, rows: np.ndarray) -> Self:
         return replace(self, **{name: part[rows] for name, part in vars(self).items() if part is not None})
@@ -160,7 +161,9 @@ def weighted_rows(log: Log) -> tuple[WeightedRows, np.ndarray]:
     chances = log.propensities
     if chances is None or not has_propensities(log):
         chances = _shares(log, trials, places, period_ends)
-    rows = WeightedRows(log.chosen, log.values, log.values, trials, 1 / chances, places)
+    rows = WeightedRows(
+        log.chosen, log.values, log.values, trials, 1 / chances, places, origins=np.arange(len(places))
+    )
     if len(period_ends) < len(places):
         period = np.cumsum(closes) - closes
         rows = _spread(rows, period, period_ends) if are_successes(log) else _shuffled(rows, period)

@@ -108,7 +108,7 @@ class RayPool:
         """The shards of a file that follow round t, in the object store. A family makes its own."""
         if not losses.file:
             return {}
-        if losses.is_replayed:  # a run may be anywhere in it
+        if losses.is_whole:
             return {0: self.shard(losses, 0)}
         rows = losses.table(0).shard_rows
         count = min(max(TURN_BYTES // (8 * rows * losses.K), 1), TURN_SHARDS)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from support import assert_same_bits, run_here
-from support.built_ins import ADVERSARIES, ALGORITHMS, FAMILIES
+from support.built_ins import ADVERSARIES, ALGORITHMS, CONTEXTUAL, FAMILIES
 
 import sweep
 
@@ -22,6 +22,7 @@ USUAL = {"K": [3, 20], "T": 500, "seeds": 5, "trace": True}
 USUAL |= {"losses": {"family": "random_walk"}, "algorithms": {"name": "exp3"}}
 CASES = {
     **{f"algorithm {name}": {"algorithms": {"name": name}} for name in ALGORITHMS},
+    **{f"algorithm {name}": {"algorithms": name, "losses": "linear"} for name in CONTEXTUAL},
     **{f"family {name}": {"losses": {"family": name}} for name in [*FAMILIES, *ADVERSARIES]},
     "a stored table": {"K": 3, "losses": {"file": np.random.default_rng(0).random((500, 3))}},
     "many tables": {"tables": 16, "seeds": 2},

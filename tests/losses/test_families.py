@@ -8,6 +8,10 @@ from support import run_here
 from support.built_ins import FAMILIES, path_lengths, table_of
 
 import sweep
+from actors.engine.job import open_source
+from actors.engine.profile import Profiling
+from actors.engine.table import TableSpec
+from sweep.spec.library import Library
 
 K, LEVEL = 4, 1e-4
 
@@ -168,6 +172,20 @@ def test_one_more_level_of_brackets_makes_an_axis(tmp_path):
         {"K": [4, 5], "T": 9, "seeds": 1, "losses": losses, "algorithms": {"name": "uniform"}}, tmp_path
     ).runs
     assert runs["K"].to_list() == [2, 3, 4, 5, 2, 2]
+
+
+def test_linear():
+    table = TableSpec(K, 4000, 4000, Library().find("family", "linear"), {"d": 4})
+    source, rounds = open_source(Profiling(table), shards=None), []
+    for t in range(table.T):
+        rounds.append([source.rows(t, t + 1)[0], source.field("x")[0], source.field("mean")[0]])
+    (losses, x, means), w = map(np.array, zip(*rounds, strict=True)), source.field("w").reshape(K, 4)
+    assert_allclose(np.linalg.norm(np.vstack([x, w])[:, 1:], axis=1), 1)
+    assert_allclose(means, (x[:, :1] - x[:, 1:] @ w[:, 1:].T) / 2, atol=1e-15)
+    for coordinate in x[:, 1:].T:  # on a sphere in three dimensions, each is spread evenly
+        assert stats.kstest(coordinate, stats.uniform(-1, 2).cdf).pvalue > LEVEL
+    for likely in (means > 0.5, means <= 0.5):
+        assert_coins(losses[likely][:, None], means[likely].mean())
 
 
 @pytest.mark.parametrize("name", FAMILIES)

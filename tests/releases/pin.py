@@ -5,9 +5,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 import sweep
 from actors.fingerprint import ENGINE_VERSION
+from actors.memory import reads_context
 from actors.parameter import declared_parameters
 from sweep.spec.library import Library
 
@@ -16,6 +18,9 @@ COLUMNS = ["run_id", "regret", "pseudo_regret", "stochastic_regret", "q11"]
 # Three arms that jump about, and whose order turns round half way
 ROUNDS = np.arange(400)[:, None]
 TABLE = (ROUNDS * [37, 59, 83] % 101 + 50 * np.where(ROUNDS < 200, [0, 1, 2], [2, 1, 0])) / 200
+CONTEXTS = pl.DataFrame(TABLE, list("abc")).with_columns(
+    n=ROUNDS[:, 0] * 37 % 101 // 10, kind=np.where(ROUNDS[:, 0] < 200, "early", "late")
+)
 
 
 def path_of(found):
@@ -35,7 +40,10 @@ def settings_of(found):
 
 def numbers_of(found, setting):
     """The last of a few runs: of an algorithm on a fixed table, or of Exp3 on a family."""
-    if found.kind == "algorithm":
+    if found.kind == "algorithm" and reads_context(found.load()):
+        spec = {"losses": {"file": CONTEXTS, "context": ["n", "kind"], "shuffle": True}}
+        spec |= {"algorithms": {"name": found.name, **setting}}
+    elif found.kind == "algorithm":
         spec = {"losses": {"file": TABLE}, "algorithms": {"name": found.name, **setting}}
     else:
         spec = {"T": 400, "K": 3, "losses": {"family": found.name, **setting}, "algorithms": {"name": "exp3"}}

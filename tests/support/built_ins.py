@@ -6,10 +6,12 @@ from actors.adversary import Adversary
 from actors.engine.job import open_source
 from actors.engine.profile import Profiling
 from actors.engine.table import TableSpec
+from actors.memory import reads_context
 from sweep.spec.library import Library
 from sweep.spec.settings import resolve
 
-ALGORITHMS = [found.name for found in Library().all("algorithm")]
+CONTEXTUAL = [found.name for found in Library().all("algorithm") if reads_context(found.load())]
+ALGORITHMS = [found.name for found in Library().all("algorithm") if found.name not in CONTEXTUAL]
 FAMILIES = [found.name for found in Library().all("family") if not issubclass(found.load(), Adversary)]
 ADVERSARIES = [found.name for found in Library().all("family") if found.name not in FAMILIES]
 

@@ -1,0 +1,25 @@
+"""Linear Thompson sampling (Agrawal and Goyal, 2013), with a model for each arm."""
+
+from actors.algorithm import Parameter
+from actors.algorithms.ridge import RidgePolicy
+from actors.lanes import Lanes, normal_pair, split
+
+
+class LinThompson(RidgePolicy):
+    """Posterior sampling for rewards that are linear in the context.
+
+    Each arm has a ridge regression of its reward on the context x. Plays the arm of the greatest
+    θᵀx + α·√(xᵀVx)·z, with z standard normal, which is the score of a draw from N(θ, α²V). The probabilities
+    are those given the draw: 1 on the chosen arm.
+    """
+
+    name = "lin_thompson"
+    revision = 1
+    made_for = "contextual"
+    sampled = True
+    alpha = Parameter(0.1, "The exploration α", at_least=0, at_most=1e6)
+
+    def score(self, i: int, guess: Lanes, width: Lanes) -> Lanes:
+        angle, radius = split(self.random(1 + i))
+        z, _ = normal_pair(1 - radius, angle)
+        return guess + self.alpha * width * z

@@ -116,10 +116,13 @@ class DecisionContextReader(FileRows, Reader):
             moves &= (self.place <= self.span) & (coin >= self.values[self.first + 2])
         self.wanted = where(self.place <= self.span, self.values[self.first + 1], -1)
 
+    def misses(self, arm: Lanes) -> Any:
+        return (self.wanted != arm) & (self.wanted >= 0)
+
     def played_loss(self, arm: Lanes) -> Lanes:
         """`REJECTED` in all lanes, as long as some must decide again. The others keep their contexts."""
-        while any_lane(missed := (self.wanted != arm) & (self.wanted >= 0)):
-            self.advance(missed)
+        while any_lane(self.misses(arm)):
+            self.advance(self.misses(arm))
             if self.is_heeded:
                 self.show_context()
                 return REJECTED + 0 * arm

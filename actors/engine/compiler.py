@@ -36,6 +36,7 @@ class LoopVariant(NamedTuple):
     FORECASTS: bool
     DELAYED: bool
     CONCLUDES: bool
+    REJECTS: bool
 
 
 class CompiledLoop:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from actors.lanes import Arms, Lanes, any_lane, inline, where
+from actors.lanes import REJECTED, Arms, Lanes, any_lane, inline, where
 from actors.lanes.arms import blend, copy, part
 from actors.lanes.pointers import address_of, call_at
 from actors.observation import Observation
@@ -25,6 +25,7 @@ WITHHOLDS = False  # whether it makes arms absent
 FORECASTS = False  # whether it is shown the probabilities
 DELAYED = False  # whether outcomes come late
 CONCLUDES = False  # whether the algorithm has `stops` or `recommend`
+REJECTS = False  # whether the source may turn a decision down, and show another context
 
 ARM, PROBABILITY, LOSS, RECORD_ROWS = range(4)  # of a slot in the ring. The rest of the record follows
 ANNOUNCE, MAKE_LOSSES, RESPOND, FORECAST, CONTEXT, D, ABSENT = range(7)  # the entries of `Hooks`
@@ -94,8 +95,11 @@ def play(runs: RunArrays, source: SourceArrays, output: OutputArrays, span: tupl
                     run_in(block.memory, K, T, clock, -t if run._is_sampled() else t), observation, shown
                 )
             losses = make_losses(block, t, rows_view(shard, row))
-            decision = decide(run, observation, kept, losses, scratch if WITHHOLDS else None)
-            due, loss = respond(block, t, row, decision, losses, run.last_arm, run.last_loss)
+            while True:
+                decision = decide(run, observation, kept, losses, scratch if WITHHOLDS else None)
+                if offer(block, t, decision[0].arm):
+                    break
+            due, loss = settle(block, t, row, decision, losses, run.last_arm, run.last_loss)
             ended = False
             if not DELAYED or t > delay:
                 ended = learn(pupil, due, loss, losses, backup, T - delay)
@@ -171,14 +175,21 @@ def make_losses(block: Block, t: int, shared: Arms) -> Arms | None:
 
 
 @inline
-def respond(
+def offer(block: Block, t: int, arm: Lanes) -> bool:
+    """Tell the source the arm. Returns whether it accepts the decision in all lanes."""
+    sums = sums_in(block.sums, block.K, block.T, t, t)
+    if not SHARED and block.hooks[RESPOND]:
+        sums.arm = arm
+        call(block, block.hooks[RESPOND], t)
+    return not (REJECTS and any_lane(sums.played_loss == REJECTED))
+
+
+@inline
+def settle(
     block: Block, t: int, row: int, decision: Any, losses: Any, last_arm: Lanes, last_loss: Lanes
 ) -> tuple[Record, Lanes]:
-    """Tell the source the arm, and tally the round. Returns the record and the loss that are due now."""
+    """Tally the round. Returns the record and the loss that are due now."""
     (record, expected, sound), sums = decision, sums_in(block.sums, block.K, block.T, t, t)
-    if not SHARED and block.hooks[RESPOND]:
-        sums.arm = record.arm
-        call(block, block.hooks[RESPOND], t)
     loss = sums.played_loss if PLAYED_ONLY else losses[record.arm]
     if DELAYED:
         last_arm, last_loss = slot(block, t - 1)[ARM], slot(block, t - 1)[LOSS]

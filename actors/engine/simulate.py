@@ -33,7 +33,9 @@ def played_class(batch: Batch) -> Any:
 def loop_variant(batch: Batch) -> LoopVariant:
     table, sources = batch.table, (batch.shares_table, batch.played_only)
     late, ends = batch.delay > 0, concludes(batch.algorithm.load())
-    return LoopVariant(batch.width, *sources, table.withholds, table.wants_forecast, late, ends)
+    return LoopVariant(
+        batch.width, *sources, table.withholds, table.wants_forecast, late, ends, batch.rejects
+    )
 
 
 class Simulation(Profiler):

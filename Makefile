@@ -3,7 +3,7 @@ NEWEST_PYTHON ?= python3.14
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: install install-dev demo lint test test-slow test-long test-cluster test-arm test-lowest test-newest bench peers study
+.PHONY: install install-dev demo lint docs test test-slow test-long test-cluster test-arm test-lowest test-newest bench peers study
 
 install: .venv/installed
 
@@ -28,6 +28,9 @@ lint: install-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install-dev
+	$(BIN)/mkdocs build
 
 test: install-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

@@ -1,8 +1,4 @@
-"""Parameter sweeps for adversarial multi-armed bandits.
-
->>> results = sweep.run("drift.toml")  # doctest: +SKIP
->>> results.summary()  # doctest: +SKIP
-"""
+"""Parameter sweeps for adversarial multi-armed bandits, advice from past data, and learners to deploy."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -59,9 +59,32 @@ def run(
 ) -> "Results | None":
     """Compute the runs of a spec that `out` does not hold yet, and return all that it holds.
 
-    `spec` is a spec's path or dict, or a table: a path, a NumPy array, or a Polars or pandas frame. The
-    keywords are the flags of `sweep run`. Bad input raises `InputError` before any work starts. Cells that
-    fail are listed in the results' `failures`. A dry run prints the plan and returns None.
+    Args:
+        spec: A spec's path or dict. Or a table, on which the algorithms are compared: a path, a NumPy array,
+            or a Polars or pandas frame.
+        out: The results folder, local or `s3://`. By default `results/NAME`.
+        workers: At most this many. 0 works in this process, with no Ray.
+        address: A Ray cluster. By default `RAY_ADDRESS`, or else a local Ray.
+        set: Keys of the spec to override, as in `["T=1e6"]` or `{"T": 1e6}`.
+        metric: What the summary and the report go by, in place of the spec's `metric`.
+        track: What gets a run in MLflow: each "cell", each "run", or "none".
+        tracking_uri: MLflow's store. By default `MLFLOW_TRACKING_URI`, or else SQLite in the folder.
+        dry_run: Only check the spec, and print its plan with the estimated time and memory.
+        max_runs: Refuse a larger grid.
+        max_core_hours: Refuse a longer sweep.
+        **table_options: How to read a table or a log, as in `values="reward"`.
+
+    Returns:
+        The folder's results, or None after a dry run. Cells that failed are listed in their `failures`.
+
+    Raises:
+        InputError: If the spec, a file or the folder cannot be used. Nothing has run.
+
+    Examples:
+        >>> import sweep
+        >>> spec = {"K": 3, "T": 1000, "seeds": 8, "losses": "bernoulli", "algorithms": ["ucb1", "exp3"]}
+        >>> len(sweep.run(spec, "results/example", workers=0, track="none").runs)
+        16
     """
     check_keywords(table_options, KEYWORDS)
     check_choices(track, workers, address)

@@ -166,5 +166,5 @@ def test_an_outsized_file(tmp_path, case):
     printed = subprocess.check_output([sys.executable, "-c", CAPPED_READ, path, json.dumps(options)])
     outcome, peak, seconds = json.loads(printed)
     print(f"{case}: {peak / 1e6:.0f} MB, {seconds:.1f} s of CPU")
-    assert expected in outcome
+    assert expected in outcome and seconds < MOST_CPU_SECONDS
     assert peak < (MOST_BYTES if case in LONG else MOST_BYTES / 4)

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import io
 import json
+import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -131,6 +132,12 @@ def overhead(seconds: float = 1, trials: int = 200) -> None:
         for some in (early, late)
     )
     print_row(trials, f"{meter.seconds:.0f} s", f"{own / meter.seconds:.1%}", *each)
+
+    workers, start = os.cpu_count() or 1, time.monotonic()
+    with played(sweep.search, spec | {"T": T}, trials=trials, workers=workers):
+        wall = time.monotonic() - start
+    share = meter.seconds / workers
+    print(f"\nOn {workers} Ray workers it takes {wall:.0f} s with Ray's start, for {share:.0f} s of play.")
 
 
 if __name__ == "__main__":

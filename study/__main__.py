@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from functools import partial
 from pathlib import Path
 
 import sweep
@@ -10,7 +11,10 @@ from sweep.report.style import figure_style
 
 SPECS, DOCS = Path(__file__).parent / "specs", Path(__file__).parents[1] / "docs"
 QUICK = {"T": 2e4, "seeds": 2}
+TRIALS = {"worst_case": 100, "unbiased": 100, "unbiased_long": 32, "self_tuning": 200}  # of the searches
 QUICKER = {
+    **{name: {"T": 2e3, "tables": 2, "seeds": 1} for name in TRIALS},
+    "unbiased_growth": {"T": [1e3, 2e3], "tables": 2},
     "crossing": {"losses.0.T": [1e4, 3e4], "losses.1.T": 1e5},
     "lower_bound": {"tables": 2, "seeds": 1},
     "ablation": {"tables": 2},
@@ -35,7 +39,12 @@ def main() -> None:
     figures.mkdir(parents=True, exist_ok=True)
     for name in options.questions or QUESTIONS:
         overrides = QUICK | QUICKER.get(name, {}) if options.quick else {}
-        results = sweep.run(
+        play = (
+            partial(sweep.search, trials=2 if options.quick else TRIALS[name])
+            if name in TRIALS
+            else sweep.run
+        )
+        results = play(
             SPECS / f"{name}.toml", out / name, workers=options.workers, set=overrides, track="none"
         )
         assert results is not None

@@ -59,8 +59,13 @@ def pivot(
     for cell in cells.iter_rows(named=True):
         grid[row(cell)][column(cell)] = value(cell)
     columns = list(dict.fromkeys(name for values in grid.values() for name in values))
-    lines = [[corner, *columns], ["---", *["--:"] * len(columns)]]
-    lines += [[name, *(values.get(each, "") for each in columns)] for name, values in grid.items()]
+    rows = [[name, *(values.get(each, "") for each in columns)] for name, values in grid.items()]
+    return markdown([[corner, *columns], *rows])
+
+
+def markdown(rows: Sequence[Sequence[str]], texts: int = 1) -> str:
+    """A table whose first row has the headings, and whose columns after the first `texts` are numbers."""
+    lines = [rows[0], ["---"] * texts + ["--:"] * (len(rows[0]) - texts), *rows[1:]]
     return "\n".join(f"| {' | '.join(line)} |".replace("*", r"\*") for line in lines)
 
 

@@ -10,6 +10,7 @@ import polars as pl
 from study.exhibits import Answer, Row, draw_regret, family, finish, panels, pivot, regret, setting, short
 from study.overview import overview
 from study.reactions import reaction, reaction_bound, self_play
+from study.searches import unbiased_growth, worst_tables
 from sweep import Results
 
 
@@ -108,5 +109,6 @@ QUESTIONS: dict[str, Callable[[Results], Answer]] = {
     for question in (
         *(path_length, crossing, lower_bound, adaptivity, ablation, practice),
         *(overview, reaction_bound, reaction, self_play),
+        unbiased_growth,
     )
-}
+} | dict.fromkeys(["worst_case", "unbiased", "unbiased_long", "self_tuning"], worst_tables)

@@ -17,5 +17,5 @@ class LinUcb(RidgePolicy):
     made_for = "contextual"
     alpha = Parameter(0.25, "The exploration α", at_least=0, at_most=1e6)
 
-    def score(self, i: int, guess: Lanes, width: Lanes) -> Lanes:
-        return guess + self.alpha * width
+    def score(self, i: int) -> Lanes:
+        return self.guess[i] + self.alpha * self.width[i]

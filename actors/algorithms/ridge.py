@@ -4,6 +4,7 @@ import math
 
 from actors.algorithm import Absent, Algorithm, Context, Parameter, compiled
 from actors.lanes import Arms, Array, Lanes, any_lane, fma, inline, sqrt, where
+from actors.lanes.arms import blend, part
 
 
 class RidgePolicy(Algorithm):
@@ -20,18 +21,23 @@ class RidgePolicy(Algorithm):
     absent: Absent
     theta = Array("K", "d")
     V = Array("K", "triangle")  # the lower triangle, row by row, so that rounding cannot make V asymmetric
-    played = Array("triangle")  # the played arm's V, during an update
-    u = Array("d")  # and its Vx
+    guess: Arms
+    width: Arms
     scores: Arms
     top: Lanes  # the greatest score
     leaders: Lanes  # how many arms have it
+    _work = Array("triangle")
+    _u = Array("d")
+    _theta = Array("d")
 
     @property
     def triangle(self) -> int:
+        """The entries of a lower triangle, and zeros up to a multiple of 4."""
         d: int = vars(self)["d"]
-        return d * (d + 1) // 2
+        return (d * (d + 1) // 2 + 3) // 4 * 4
 
-    def score(self, i: int, guess: Lanes, width: Lanes) -> Lanes:
+    def score(self, i: int) -> Lanes:
+        """Arm i's score, from `guess[i]` and `width[i]`."""
         raise NotImplementedError
 
     def start(self) -> None:
@@ -39,13 +45,24 @@ class RidgePolicy(Algorithm):
             add_to_diagonal(self.V[i], len(self.x), 1.0)
 
     def prepare(self) -> None:
+        self.estimate()
         self.rank()
+
+    def estimate(self) -> None:
+        x, products = self.x, self._work
+        for j in range(len(x)):  # so that xᵀVx is a plain sum over the triangle
+            row, twice = lower_row(products, j), 2 * x[j]
+            for k in range(j):
+                row[k] = twice * x[k]
+            row[j] = x[j] * x[j]
+        for i in range(self.K):
+            self.guess[i] = dot(self.theta[i], x)
+            self.width[i] = sqrt(max(long_dot(self.V[i], products), 0))
 
     def rank(self) -> None:
         top, leaders = -math.inf, 0.0
         for i in range(self.K):
-            width = sqrt(max(quadratic_form(self.V[i], self.x), 0))
-            score = where(self.absent[i] == 1, -math.inf, self.score(i, dot(self.theta[i], self.x), width))
+            score = where(self.absent[i] == 1, -math.inf, self.score(i))
             leaders = where(score > top, 1, where(score == top, leaders + 1, leaders))
             self.scores[i], top = score, max(top, score)
         self.top, self.leaders = top, leaders
@@ -54,21 +71,22 @@ class RidgePolicy(Algorithm):
         return where(self.scores[i] == self.top, 1 / self.leaders, 0)
 
     def update(self, arm: Lanes, loss: Lanes, p: Lanes) -> None:
-        """By the Sherman–Morrison formula. With u = Vx and g = u/(1 + xᵀu): θ += g·(r − θᵀx), V −= guᵀ."""
-        x, u, V, d = self.x, self.u, self.played, len(self.x)
-        for n in range(len(V)):
-            V[n] = self.V[arm, n]
-        multiply(V, x, u)
-        shrink, error = 1 / (1 + max(dot(u, x), 0)), 1 - loss
-        for j in range(d):
-            error = fma(-self.theta[arm, j], x[j], error)
-        for j in range(d):
-            g, row = u[j] * shrink, j * (j + 1) // 2
-            self.theta[arm, j] = fma(g, error, self.theta[arm, j])
-            for k in range(j + 1):
-                self.V[arm, row + k] = fma(-g, u[k], V[row + k])
-        for i in range(self.K if any_lane(self.drift > 0) else 0):
-            add_to_diagonal(self.V[i], d, self.drift)
+        self.learn(arm, 1 - loss)
+
+    def learn(self, arm: Lanes, reward: Lanes) -> None:
+        """Runs side by side play different arms, so each one's model is copied out, updated and put back."""
+        theta, V = self._theta, self._work
+        for i in range(self.K):
+            if any_lane(arm == i):
+                blend(arm == i, self.theta[i], theta)
+                blend(arm == i, self.V[i], V)
+        sherman_morrison(theta, V, self.x, reward, self._u)
+        for i in range(self.K):
+            if any_lane(arm == i):
+                blend(arm == i, theta, self.theta[i])
+                blend(arm == i, V, self.V[i])
+            if any_lane(self.drift > 0):
+                add_to_diagonal(self.V[i], len(self.x), self.drift)
 
     @compiled
     def arm_absent(self, absent: Arms, loss: Lanes) -> None:
@@ -82,6 +100,34 @@ class RidgePolicy(Algorithm):
 
 
 @inline
+def sherman_morrison(theta: Arms, V: Arms, x: Arms, reward: Lanes, u: Arms) -> None:
+    """With u = Vx and g = u/(1 + xᵀu): θ += g·(r − θᵀx) and V −= guᵀ."""
+    for j in range(len(x)):
+        row = lower_row(V, j)
+        total = row[j] * x[j]
+        for k in range(j):
+            total, u[k] = fma(row[k], x[k], total), fma(row[k], x[j], u[k])
+        u[j] = total
+    shrink, error = 1 / (1 + max(dot(u, x), 0)), reward - dot(theta, x)
+    for j in range(len(x)):
+        g, row = u[j] * shrink, lower_row(V, j)
+        theta[j] = fma(g, error, theta[j])
+        for k in range(j + 1):
+            row[k] = fma(-g, u[k], row[k])
+
+
+@inline
+def lower_row(V: Arms, j: int) -> Arms:
+    return part(V, j * (j + 1) // 2, j + 1)
+
+
+@inline
+def add_to_diagonal(V: Arms, d: int, amount: Lanes) -> None:
+    for j in range(d):
+        lower_row(V, j)[j] += amount
+
+
+@inline
 def dot(a: Arms, b: Arms) -> Lanes:
     total = 0.0
     for j in range(len(b)):
@@ -90,31 +136,11 @@ def dot(a: Arms, b: Arms) -> Lanes:
 
 
 @inline
-def quadratic_form(V: Arms, x: Arms) -> Lanes:
-    """xᵀVx, from the lower triangle of a symmetric V. It skips the zeros that categories leave in x."""
-    half = 0.0
-    for j in range(len(x)):
-        if any_lane(x[j] != 0):
-            row = j * (j + 1) // 2
-            total = 0.5 * x[j] * V[row + j]
-            for k in range(j):
-                total = fma(V[row + k], x[k], total)
-            half = fma(total, x[j], half)
-    return 2 * half
-
-
-@inline
-def multiply(V: Arms, x: Arms, u: Arms) -> None:
-    """u = Vx, from the lower triangle of a symmetric V."""
-    for j in range(len(x)):
-        row = j * (j + 1) // 2
-        total = V[row + j] * x[j]
-        for k in range(j):
-            total, u[k] = fma(V[row + k], x[k], total), fma(V[row + k], x[j], u[k])
-        u[j] = total
-
-
-@inline
-def add_to_diagonal(V: Arms, d: int, amount: Lanes) -> None:
-    for j in range(d):
-        V[j * (j + 3) // 2] += amount
+def long_dot(a: Arms, b: Arms) -> Lanes:
+    """For a length that is a multiple of 4. Four sums at once keep the processor busy."""
+    s0 = s1 = s2 = s3 = 0.0
+    for n in range(0, len(b), 4):
+        u, v = part(a, n, 4), part(b, n, 4)
+        s0, s1 = fma(u[0], v[0], s0), fma(u[1], v[1], s1)
+        s2, s3 = fma(u[2], v[2], s2), fma(u[3], v[3], s3)
+    return (s0 + s1) + (s2 + s3)

@@ -19,6 +19,7 @@ class SquareCb(LinUcb):
     p: Arms
 
     def prepare(self) -> None:
+        self.estimate()
         self.rank()
         available, rest = 0.0, 1.0
         for i in range(self.K):

@@ -13,6 +13,7 @@ PARTS = {
     "core-avx2": ("core", AVX2),
     "release": ("release", {}),
     "peers": ("peers", {}),
+    "contexts": ("contexts", {}),
     "published": ("published", {}),
     "learner": ("learner", {}),
     "server": ("server", {}),

@@ -17,8 +17,8 @@ from sweep.plan.grid import Losses, Setting
 
 MAX_BATCH_RUNS, MAX_BATCH_BYTES, MAX_BATCH_SECONDS = 2048, 2**22, 10
 MAX_TRACED_ROUNDS = 2**21
-# A block of runs that read contexts is wide while it fits a core's cache, and has one lane if it is huge
-MAX_BLOCK_BYTES = {WIDE: 2**19, NARROW: 2**26}
+# A block of runs that read contexts is wide while it about fits the first cache, and has one lane if it is huge
+MAX_BLOCK_BYTES = {WIDE: 2**16, NARROW: 2**26}
 BLOCKS_TO_A_TABLE = 4  # each batch makes its table anew, and with this many that hardly shows
 
 

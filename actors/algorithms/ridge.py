@@ -71,16 +71,13 @@ class RidgePolicy(Algorithm):
         return where(self.scores[i] == self.top, 1 / self.leaders, 0)
 
     def update(self, arm: Lanes, loss: Lanes, p: Lanes) -> None:
-        self.learn(arm, 1 - loss)
-
-    def learn(self, arm: Lanes, reward: Lanes) -> None:
         """Runs side by side play different arms, so each one's model is copied out, updated and put back."""
         theta, V = self._theta, self._work
         for i in range(self.K):
             if any_lane(arm == i):
                 blend(arm == i, self.theta[i], theta)
                 blend(arm == i, self.V[i], V)
-        sherman_morrison(theta, V, self.x, reward, self._u)
+        sherman_morrison(theta, V, self.x, 1 - loss, self._u)
         for i in range(self.K):
             if any_lane(arm == i):
                 blend(arm == i, theta, self.theta[i])

@@ -73,9 +73,9 @@ class PlainSimulation(Simulation):
             ) from None
         return values if values.ndim < 3 else values.reshape(self.count, -1)
 
-    def _phases(self, rounds: np.ndarray, memory: np.ndarray) -> State:
+    def _phases(self, rounds: np.ndarray) -> State:
         """A run has one phase. A column that is no parameter shows the policy's number of that name."""
-        phases = super()._phases(rounds, memory)
+        phases = super()._phases(rounds)
         for name in {"eta", "threshold", "estimate"} - {*self.singles}:
             found = (getattr(policy, name, None) for policy in self.policies)
             phases[name] = np.array([each if isinstance(each, Real) else np.nan for each in found], float)

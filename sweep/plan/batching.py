@@ -1,5 +1,6 @@
 """Packs the runs of one algorithm on one table's draws into batches that fill lanes and keep workers busy."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,7 +18,7 @@ from sweep.plan.grid import Losses, Setting
 
 MAX_BATCH_RUNS, MAX_BATCH_BYTES, MAX_BATCH_SECONDS = 2048, 2**22, 10
 MAX_TRACED_ROUNDS = 2**21
-# A block of runs that read contexts is wide while it about fits the first cache, and has one lane if it is huge
+# For rules that read contexts: a block is wide if it about fits the first cache, and one lane if it is huge
 MAX_BLOCK_BYTES = {WIDE: 2**16, NARROW: 2**26}
 BLOCKS_TO_A_TABLE = 4  # each batch makes its table anew, and with this many that hardly shows
 
@@ -70,7 +71,7 @@ class Runs:
 
     def key(self, trace: bool) -> str:
         """Names the batch in a checkpoint. It starts with `group_key`."""
-        return f"{self.group_key(trace)}-{digest(self.identities().tobytes())}"
+        return f"{self.group_key(trace)}-{hashlib.sha256(self.identities().tobytes()).hexdigest()[:16]}"
 
     def group_key(self, trace: bool) -> str:
         first = self.settings[0].cell

@@ -23,6 +23,10 @@ COMPARISON = [
     {"name": "recent_arm_adaptive", "preset": ["paper", "practical"]},
     *({"name": name} for name in ("exp3", "exp3_s", "tsallis_inf", "ucb1", "thompson", "uniform")),
 ]
+CONTEXT_COMPARISON = [
+    {"name": "lin_ucb", "drift": [0, 1e-4]},
+    *({"name": name} for name in ("lin_thompson", "square_cb", "by_segment", "thompson", "exp3", "uniform")),
+]
 
 Overrides = Mapping[str, Any] | Iterable[str]
 
@@ -43,10 +47,7 @@ def open_spec(
             f"{option} is an option for a table. In a spec, put it in the file's [[losses]] section."
         )
     if is_table:
-        written = {
-            "losses": [{"file": source if paths[1:] else path or source, **(table_options or {})}],
-            "algorithms": COMPARISON,
-        }
+        written = _comparison({"file": source if paths[1:] else path or source, **(table_options or {})})
     else:
         written = _read(path) if path else source
     written = {"name": path.absolute().stem if path else "sweep", **_copy(written)}
@@ -56,6 +57,13 @@ def open_spec(
     if metric is not None and written.get("metric") != {"maximize": metric}:
         written["metric"] = metric
     return SpecDocument(written, str(path or "spec"), path.parent if path and not is_table else Path())
+
+
+def _comparison(section: dict[str, Any]) -> dict[str, Any]:
+    """The ready-made spec for a file. If that is shuffled, each run plays an order of its own."""
+    algorithms = CONTEXT_COMPARISON if section.get("context") or section.get("classes") else COMPARISON
+    orders = {"tables": 16, "seeds": 1} if section.get("shuffle") else {}
+    return {"losses": [section], "algorithms": algorithms, **orders}
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -15,13 +15,15 @@ from itertools import compress
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from sweep.encoder import Encoder, NumberColumn
 from sweep.messages.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
 
 Arm = str | int
-COLUMNS = ("number", "id", "time", "arm", "probability", "user", "value", "fate")
+COLUMNS = ("number", "id", "time", "arm", "probability", "user", "value", "fate", "context")
+SHOWN = ("id", "time", "arm", "probability", "value", "user")  # those that users get, before the context's
 OBSERVED, CLIPPED, EXPIRED = range(3)  # a row's fate
 WIDTH, PAGE_ROWS = len(COLUMNS), 512
 PAGE_CELLS = PAGE_ROWS * WIDTH
@@ -163,11 +165,20 @@ def _page(end: int, cells: list[Any]) -> tuple[int, bytes]:
     return end, marshal.dumps(cells, 2)  # later versions take time to look for repeats
 
 
-def log_frame(log: DecisionLog, pending: Iterable[Any], arms: Sequence[Arm]) -> "pl.DataFrame":
+def logged_as(column: str) -> str:
+    """The name of a context's column in the log, where it must not pass for one of the log's own."""
+    return f"context_{column}" if column.strip().lower() in SHOWN else as_text(column)
+
+
+def log_frame(
+    log: DecisionLog, pending: Iterable[Any], arms: Sequence[Arm], encoder: Encoder | None
+) -> "pl.DataFrame":
     """A log and the ledger's pending entries as one frame, in the order of the decisions."""
     pl = _polars()
     ordered = sorted(log.rows() + [entry.row() for entry in pending], key=itemgetter(0))
-    _, ids, times, played, chances, users, values, _ = zip(*ordered, strict=True) if ordered else [()] * WIDTH
+    _, ids, times, played, chances, users, values, _, contexts = (
+        zip(*ordered, strict=True) if ordered else [()] * WIDTH
+    )
     columns = [
         pl.Series("id", ids, pl.String),
         pl.Series("time", [int(time * 1e6) for time in times], pl.Datetime("us", "UTC")),
@@ -177,6 +188,10 @@ def log_frame(log: DecisionLog, pending: Iterable[Any], arms: Sequence[Arm]) -> 
     ]
     if any(user is not None for user in users):
         columns.append(pl.Series("user", [user and as_text(user) for user in users], pl.String))
+    for at, (name, column) in enumerate(encoder.columns.items() if encoder else ()):
+        cells, is_number = [context[at] for context in contexts], isinstance(column, NumberColumn)
+        cells = cells if is_number else [cell and as_text(cell) for cell in cells]
+        columns.append(pl.Series(logged_as(name), cells, pl.Float64 if is_number else pl.String))
     return pl.DataFrame(columns)
 
 

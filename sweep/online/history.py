@@ -8,12 +8,16 @@ from collections import Counter
 from typing import Any
 
 from actors.algorithm import FullInformation
+from actors.algorithms.by_segment import BySegment
 from actors.algorithms.index_policy import IndexPolicy
+from actors.algorithms.ridge import RidgePolicy
+from actors.memory import bases_of
 from actors.round import SUM_TOLERANCE
+from sweep.encoder import Encoder
 from sweep.messages.errors import InputError
 from sweep.messages.labels import counted
 from sweep.online.arms import ArmNames
-from sweep.online.decisions import as_text
+from sweep.online.decisions import as_text, logged_as
 from sweep.online.run import Run
 from sweep.online.values import Scale, as_number
 
@@ -24,7 +28,10 @@ NOT_ITS_OWN_DRAW = (
 
 
 def needs_probabilities(rule: type) -> bool:
-    return not issubclass(rule, IndexPolicy | FullInformation)
+    """Whether it divides losses by them, as far as one can tell."""
+    if issubclass(rule, BySegment):
+        return needs_probabilities(bases_of(rule)["base"][0])
+    return not issubclass(rule, IndexPolicy | RidgePolicy | FullInformation)
 
 
 def as_probability(given: Any) -> float:
@@ -33,13 +40,14 @@ def as_probability(given: Any) -> float:
     return probability
 
 
-def replay(log: Any, run: Run, arms: ArmNames, scale: Scale) -> int:
+def replay(log: Any, run: Run, arms: ArmNames, scale: Scale, encoder: Encoder | None) -> int:
     """Teach the run each row that has a value. Returns how many were clipped."""
     if issubclass(run.rule, FullInformation):
         raise InputError(f"{run.rule.name} needs every arm's value in each round, and a log has only one.")
     weighs = needs_probabilities(run.rule)
     positions = {spell(name): at for spell in (as_text, str) for name, at in arms.positions.items()}
-    rows = [row for row in _rows(log, weighs) if row[2] is not None]
+    columns = list(encoder.columns) if encoder and run.d else []
+    rows = [row for row in _rows(log, weighs, list(map(logged_as, columns))) if row[2] is not None]
     known = [row for row in rows if str(row[1]) in positions]
     if len(known) < len(rows):
         other = next(row[1] for row in rows if str(row[1]) not in positions)
@@ -61,12 +69,13 @@ def replay(log: Any, run: Run, arms: ArmNames, scale: Scale) -> int:
             stacklevel=3,
         )
     clipped = 0
-    for number, arm, value, probability in known:
+    for number, arm, value, probability, *cells in known:
         try:
             if weighs and probability is None:
                 raise InputError(f"it has no probability, which {run.rule.name} needs. thompson does not.")
             _, loss, was_clipped = scale.read(value)
-            run.play(positions[str(arm)], loss, as_probability(probability) if weighs else 1.0)
+            x = encoder.encode(dict(zip(columns, cells, strict=True))) if encoder and columns else None
+            run.play(positions[str(arm)], loss, as_probability(probability) if weighs else 1.0, x)
         except InputError as error:
             raise InputError(f"The log was not replayed, because of its row {number:,}: {error}") from None
         clipped += was_clipped
@@ -80,8 +89,8 @@ def _is_sorted_by_value(values: list[Any]) -> bool:
     return False
 
 
-def _rows(log: Any, with_probability: bool) -> list[tuple[Any, ...]]:
-    """Each row's number, arm, value and probability. Polars only hands over columns, so a fork is safe."""
+def _rows(log: Any, with_probability: bool, context: list[str]) -> list[tuple[Any, ...]]:
+    """Each row's number, arm, value, probability and context. It takes none of Polars' threads."""
     import polars as pl  # only here, so that a learner starts without it
 
     try:
@@ -91,13 +100,14 @@ def _rows(log: Any, with_probability: bool) -> list[tuple[Any, ...]]:
         frame = frame if isinstance(frame, pl.DataFrame) else pl.DataFrame(frame)
     except (TypeError, ValueError) as error:
         raise InputError(f"The log must be a frame, as pl.read_parquet gives, but {error}.") from None
-    for column in ("arm", "value", "probability")[: 2 + with_probability]:
+    for column in ["arm", "value", "probability"][: 2 + with_probability] + context:
         if column not in frame.columns:
             raise InputError(
                 f"The log has no column {column!r}. Rename one of: {', '.join(frame.columns):.300}."
             )
     chances = frame["probability"].to_list() if with_probability else [None] * len(frame)
-    rows = list(zip(itertools.count(1), frame["arm"].to_list(), frame["value"].to_list(), chances))
+    arms, values, *cells = (frame[name].to_list() for name in ("arm", "value", *context))
+    rows = list(zip(itertools.count(1), arms, values, chances, *cells))
     times = frame.get_column("time", default=None)
     if times is not None and (times.dtype.is_numeric() or times.dtype in (pl.Datetime, pl.Date)):
         moments = times.to_physical().to_list()

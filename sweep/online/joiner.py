@@ -10,6 +10,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from sweep.online.ledger import Entry, Ledger, Loss, read_entry
 from sweep.online.options import Options
 from sweep.online.run import Run
 
+RECENT_CONTEXTS = 200
 CHECK_EVERY = 5000  # decisions between two looks at whether the traffic misleads
 
 
@@ -99,11 +101,11 @@ class Joiner:
                 break
             ledger.queue.popleft()
 
-    def play(self, position: int, loss: Any, p: float) -> None:
+    def play(self, position: int, loss: Any, p: float, x: Any) -> None:
         """Learn a round that has no entry."""
         try:
             self.undo = None, self.run.mark()
-            self.run.play(position, loss, p)
+            self.run.play(position, loss, p, x)
             self.undo = None  # here it takes effect
         except BaseException:
             self.mend()
@@ -217,11 +219,24 @@ class Joiner:
             if value is not None and self.position(entry) is not None:
                 sums[entry.arm][1] -= 1
                 sums[entry.arm][2] -= value
+        chances = self.run.chances(self._recent_contexts())
         return [
             {"arm": arm, "decisions": rows + pending[arm], "pending": pending[arm]}
             | {"mean": total / valued if valued else None, "probability": chance}
-            for (arm, (rows, valued, total)), chance in zip(sums.items(), self.run.chances(), strict=True)
+            for (arm, (rows, valued, total)), chance in zip(sums.items(), chances, strict=True)
         ]
+
+    def _recent_contexts(self) -> list[Any]:
+        """Their features. They stand for the next decision's, which is not known."""
+        ledger, encoder = self.ledger, self.options.context
+        if not (encoder and self.run.d):
+            return [None]
+        rows = [entry.row() for entry in islice(reversed(ledger.pending.values()), RECENT_CONTEXTS)]
+        rows += ledger.log.rows(max(ledger.log.start, ledger.log.end - RECENT_CONTEXTS))
+        contexts = [
+            dict(zip(encoder.columns, row[-1], strict=True)) for row in sorted(rows)[-RECENT_CONTEXTS:]
+        ]
+        return list(map(encoder.encode, contexts or [{}]))
 
     def _check_traffic(self) -> None:
         ledger, n = self.ledger, self.run.n

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from actors.catalogue import Reference
+from sweep.encoder import EXAMPLE
 from sweep.messages.errors import InputError
 from sweep.online import history, saving
 from sweep.online.arms import ArmNames
@@ -91,21 +92,23 @@ class Learner:
             available: The arms to choose among. By default, all.
             user: Whom the decision is for. While that user's decision is pending, and its arm is available,
                 the same decision is given again, and it counts once.
-            context: What is known before the decision. A learner that was made without contexts refuses it.
+            context: What is known before the decision, as a dict with the columns that the learner was made
+                with. A column may be left out or None, and a category may be new.
 
         Returns:
             The decision's id, its arm, and the probability that the arm had.
 
         Raises:
-            InputError: If an arm is unknown, or the rule cannot choose among some of its arms.
+            InputError: If an arm is unknown, the rule cannot choose among some of its arms, or the context is
+                missing or does not fit.
         """
-        if context is not None:
-            raise InputError("This learner was made without contexts, so leave `context` out.")
         self._lock.acquire()  # here and in `observe`, `with` would be a twelfth of the request
         try:
             joiner = self._joiner
             run, options, ledger = joiner.run, joiner.options, joiner.ledger
-            offered = absent = None
+            offered = absent = cells = x = None
+            if context is not None or options.context:
+                cells, x = self._encoded(context)
             if available is not None:
                 offered, absent = joiner.arms.offer(available)
                 if offered and not run.takes_absences:
@@ -118,11 +121,11 @@ class Learner:
                     return Decision(kept.id, kept.arm, kept.probability)
             if ledger.pending or ledger.queue:
                 joiner.make_room(born)
-            position, p = run.decide(absent)
+            position, p = run.decide(absent, x)
             record = p, offered, run.extras() if run.has_extras else None
             probability = p if run.is_exact else run.chance(position, p, absent, options.draws)
             id, arm = f"{IDS.prefix}{next(IDS.serials)}", joiner.arms.names[position]
-            joiner.open(Entry(run.n, id, now, arm, probability, user, born, record))
+            joiner.open(Entry(run.n, id, now, arm, probability, user, cells, born, record))
         finally:
             self._lock.release()
         return tuple.__new__(Decision, (id, arm, probability))  # in half the time of Decision(...)
@@ -231,7 +234,8 @@ class Learner:
         Returns:
             A frame with a row for each `arm`: its `decisions`, how many of those are `pending`, the `mean` of
             its values as they were given, and its `probability` in the next decision. With `expire_to`, the
-            mean leaves out held outcomes, since the silent decisions beside them are not yet counted.
+            mean leaves out held outcomes, since the silent decisions beside them are not yet counted. With
+            contexts, the probability is the mean over the last 200 that are pending or in the log.
         """
         return status_frame(self._status())
 
@@ -243,11 +247,11 @@ class Learner:
 
         Returns:
             A frame of `id`, `time` (UTC), `arm`, `probability` and `value`, which is null while pending.
-            If a decision was made for a `user`, it has that column too.
+            If a decision was made for a `user`, it has that column too. Then come the context's columns.
         """
         while True:
             log, pending = self._copy_of_log(with_pending=not drain)
-            frame = log_frame(log, pending, self.arms)  # before anything is forgotten
+            frame = log_frame(log, pending, self.arms, self._joiner.options.context)  # before any is drained
             with self._lock:
                 if not drain:
                     return frame
@@ -261,47 +265,51 @@ class Learner:
         Args:
             log: A Polars or pandas frame with the columns `arm`, `value` and, for a rule that divides by it,
                 `probability`. If it has a column `time` of dates or numbers, it is learned in that order.
+                A rule that reads a context needs its columns too.
         """
         with self._lock:
             joiner, run = self._joiner, self._run.copy()
-            joiner.ledger.clipped += history.replay(log, run, joiner.arms, joiner.scale)
+            joiner.ledger.clipped += history.replay(
+                log, run, joiner.arms, joiner.scale, joiner.options.context
+            )
             joiner.run = run
 
-    def probabilities(self) -> np.ndarray:
+    def probabilities(self, context: Any = None) -> np.ndarray:
         """The chance of each arm in the coming decision. For a sampler, they are those given its sample."""
         with self._lock:
             self._joiner.stop_waiting()
-            return self._run.peek()[1]
+            return self._run.peek(self._encoded(context)[1])[1]
 
-    def select(self) -> Arm:
+    def select(self, context: Any = None) -> Arm:
         """The arm of the coming decision, which stays the same until `update`, `decide` or `observe`."""
         with self._lock:
             self._joiner.stop_waiting()
-            return self._joiner.arms.names[self._run.peek()[0]]
+            return self._joiner.arms.names[self._run.peek(self._encoded(context)[1])[0]]
 
-    def update(self, arm: Arm, loss: Any, probability: float | None = None) -> None:
+    def update(self, arm: Arm, loss: Any, probability: float | None = None, context: Any = None) -> None:
         """Learn a whole round at once. It has no id, and no row in the log.
 
         Args:
             arm: The arm that was played.
             loss: Its value, as `observe` takes it.
             probability: The chance that the arm really had. Leave it out only for the arm of `select`.
+            context: The round's context, as `decide` takes it.
         """
         with self._lock:
             joiner = self._joiner
-            run, position = joiner.run, joiner.arms.position(arm)
+            run, position, x = joiner.run, joiner.arms.position(arm), self._encoded(context)[1]
             if joiner.sees_all:
                 _, loss, clipped = joiner.scale.read_all(loss, joiner.arms.names, position)
             else:
                 _, loss, clipped = joiner.scale.read(loss)
             if probability is None:
-                own, chances = run.peek()
+                own, chances = run.peek(x)
                 if own != position and history.needs_probabilities(run.rule):
                     warnings.warn(history.NOT_ITS_OWN_DRAW, stacklevel=2)
                 probability = chances[position]
             else:
                 probability = history.as_probability(probability)
-            joiner.play(position, loss, probability)
+            joiner.play(position, loss, probability, x)
             joiner.ledger.clipped += clipped
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -319,6 +327,21 @@ class Learner:
     @property
     def _run(self) -> Run:
         return self._joiner.run
+
+    def _encoded(self, context: Any) -> tuple[Any, list[float] | None]:
+        """A context's cells for the log, and its features if the rule reads them."""
+        encoder, is_read = self._joiner.options.context, self._joiner.run.d > 0
+        if encoder is None:
+            if context is not None:
+                raise InputError(f"This learner takes no context. Make one that does with context={EXAMPLE}.")
+            return None, None
+        if context is None and is_read:
+            names = ", ".join(map(repr, encoder.columns))
+            raise InputError(
+                f"This learner needs a `context`, with {names:.300}. If none is known, give {{}}."
+            )
+        cells = encoder.cells({} if context is None else context)
+        return tuple(cells.values()), encoder.encode(cells) if is_read else None
 
     def _read(self, entry: Entry, given: Any) -> tuple[float | None, Loss, bool]:
         """An outcome's value, its loss, and whether it was clipped."""

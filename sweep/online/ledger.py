@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Any
 
+import numpy as np
+
+from sweep.encoder import Cell
 from sweep.online.arrivals import Arrivals
 from sweep.online.decisions import COLUMNS, Arm, DecisionLog, NotPendingError, Totals
 from sweep.online.options import Options
@@ -28,6 +31,7 @@ class Entry:
     arm: Arm
     probability: float | None
     user: str | None
+    context: tuple[Cell, ...] | None  # as it was given, in the order of the encoder's columns
     born: float  # its time on the ledger's clock
     record: (
         Any  # for `Run.learn`: the probability it was drawn with, the available arms or None, and `Extras`
@@ -35,7 +39,17 @@ class Entry:
 
     def row(self, value: float | None = None, fate: int | None = None) -> tuple[Any, ...]:
         """Its row of the log."""
-        return self.number, self.id, self.time, self.arm, self.probability, self.user, value, fate
+        return (
+            self.number,
+            self.id,
+            self.time,
+            self.arm,
+            self.probability,
+            self.user,
+            value,
+            fate,
+            self.context,
+        )
 
 
 class Ids:
@@ -129,7 +143,9 @@ class Ledger:
 
     def written(self, entry: Entry) -> list[Any]:
         """An entry as plain data, which another process can read by the wall clock."""
-        return [*entry.row()[:6], entry.born - self._ahead, entry.record]
+        p, offered, extras = entry.record
+        record = p, offered, None if extras is None else extras.tolist()
+        return [*entry.row()[:6], entry.context, entry.born - self._ahead, record]
 
     def snapshot(self) -> dict[str, Any]:
         """All but the log's rows."""
@@ -162,7 +178,10 @@ class Ledger:
         counts, (observed, clipped, expired) = saved["counts"], map(int, saved["counts"]["fates"])
         arms = {_arm(arm): [int(rows), int(n), float(total)] for arm, rows, n, total in saved["totals"]}
         columns = zip(*(saved["log"][name] for name in COLUMNS), strict=True)
-        rows = [(*_logged(*made), _number_or_none(value), int(fate)) for *made, value, fate in columns]
+        rows = [
+            (*_logged(*made), _number_or_none(value), int(fate), _cells(context))
+            for *made, value, fate, context in columns
+        ]
         self.log.restore(rows, Totals((observed, clipped, expired), arms), int(counts["drained"]))
         self.log.joined = {_arm(arm): int(number) for arm, number in saved["joined"]}
         self.expired, self.clipped = expired, int(counts["clipped"])
@@ -170,13 +189,17 @@ class Ledger:
 
 
 def read_entry(written: Sequence[Any]) -> Entry:
-    *made, born, (p, offered, extras) = written
-    record = float(p), offered and tuple(map(_arm, offered)), extras and list(map(float, extras))
-    return Entry(*_logged(*made), float(born), record)  # type: ignore[call-arg]
+    *made, context, born, (p, offered, extras) = written
+    record = float(p), offered and tuple(map(_arm, offered)), extras and np.array(extras, float)
+    return Entry(*_logged(*made), _cells(context), float(born), record)  # type: ignore[call-arg]
 
 
 def _logged(number: Any, id: Any, time: Any, arm: Any, probability: Any, user: Any) -> tuple[Any, ...]:
     return int(number), str(id), float(time), _arm(arm), _number_or_none(probability), user and str(user)
+
+
+def _cells(written: Any) -> tuple[Cell, ...] | None:
+    return written and tuple(cell if isinstance(cell, str) else _number_or_none(cell) for cell in written)
 
 
 def _arm(written: Any) -> Arm:

@@ -18,7 +18,7 @@ from sweep.spec.axes import MAX_K, MAX_SEED, MAX_T, whole_number
 from sweep.spec.problems import KeyProblem, about
 from sweep.spec.settings import parameters_of
 
-FIXED = ("arms", "values", "scale")
+FIXED = ("arms", "values", "scale", "context")
 
 
 def learner(
@@ -44,6 +44,9 @@ def learner(
 
     Other Parameters:
         arms (list): The arms' names, as text or whole numbers.
+        context (dict): What is known before each decision: for each column, its categories or the range of its
+            usual numbers, as in {"device": ["mobile", "desktop"], "age": [18, 90]}. Or a Polars frame of past
+            contexts, to learn those from. A rule that reads no context only logs it.
         values (str): Whether a value is a "loss", the default, or a "reward".
         scale (list): The least and the greatest value. The default is [0, 1].
         outside (str): "clip" or "refuse" a value outside the scale. It clips if `scale` is given.
@@ -82,7 +85,7 @@ def learner(
         floors = options.floors_of(arms.names)
     except KeyProblem as problem:
         raise InputError(f"{getattr(name, '__name__', name)}: {problem.place[0]}: {problem}") from None
-    run = Run(rule, values, len(arms.names), T, seed, options.explore)
+    run = Run(rule, values, len(arms.names), T, seed, options.explore, options.features_for(rule))
     run.floors[:] = floors
     return Learner(algorithm, Joiner(run, arms, options))
 
@@ -121,8 +124,8 @@ def load_learner(
         seed: A new seed for its draws, or "random". With none, it has the future that it had when it was
             saved, so copies of one file all draw alike.
         plugins: The files or classes that define its algorithm, if that is a plug-in.
-        **options: Options of `sweep.learner` that replace the saved ones. `arms`, `values` and `scale` cannot
-            be changed.
+        **options: Options of `sweep.learner` that replace the saved ones. `arms`, `context`, `values` and
+            `scale` cannot be changed.
 
     Returns:
         The learner, with its pending decisions and its log. If the file has a server's journal beside it,

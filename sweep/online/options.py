@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from actors.algorithm import FullInformation
-from sweep.messages.errors import suggest
+from actors.memory import reads_context
+from sweep.encoder import EXAMPLE, Encoder
+from sweep.messages.errors import InputError, suggest
+from sweep.online.decisions import logged_as
 from sweep.online.values import Scale, as_number
 from sweep.spec.axes import is_list, whole_number
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
@@ -25,10 +28,15 @@ class Options:
     expire_to: float | None = None
     max_log: int = 1_000_000
     order: str = "decision"
+    context: Encoder | None = None
     floors: dict[str, float] = field(default_factory=dict)  # by the arm's name as text
 
     def to_losses(self) -> Scale:
         return Scale(*self.scale, is_reward=self.values == "reward", clips=self.outside == "clip")
+
+    def features_for(self, rule: type) -> int:
+        """The length of the context that the rule gets. One that reads none has its contexts only logged."""
+        return self.context.d if self.context and reads_context(rule) else 0
 
     def floors_of(self, arms: Sequence[Any]) -> list[float]:
         names = list(map(str, arms))
@@ -54,7 +62,24 @@ def options_of(written: Mapping[str, Any], rule: type) -> Options:
         raise KeyProblem(f"must be within the scale, [{low:g}, {high:g}].", "expire_to")
     if options.expire_to is not None and issubclass(rule, FullInformation):
         raise KeyProblem("this rule needs every arm's value, so it cannot learn from one.", "expire_to")
+    if options.context is None and reads_context(rule):
+        raise KeyProblem(
+            f"this rule needs one. Give each column's categories or range: {EXAMPLE}.", "context"
+        )
     return options
+
+
+def _encoder(given: Any) -> Encoder:
+    """From an encoder, a frame to fit one on, or each column's categories or range."""
+    try:
+        if hasattr(given, "get_columns"):
+            given = Encoder.fit(given)
+        encoder = given if isinstance(given, Encoder) else Encoder.declared(given)
+    except InputError as error:
+        raise ValueError(str(error).removeprefix("context: ")) from None
+    if not 0 < len(set(map(logged_as, encoder.columns))) == len(encoder.columns):
+        raise ValueError("it needs a column, and no two may have one name in the log.")
+    return encoder
 
 
 def _checked(key: str, value: Any) -> Any:
@@ -72,6 +97,8 @@ def _checked(key: str, value: Any) -> Any:
                     f"must be the least and the greatest value, as in [0, 250], but is {value!r}."
                 )
             return ends
+        case "context":
+            return _encoder(value)
         case "floors":
             if not isinstance(value, Mapping):
                 raise ValueError(

@@ -15,15 +15,20 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numba import boolean, float64
+from numba import float64, int64
 
 from actors.kernels import Kernel
+from actors.memory import Memory, bases_of
 
-# For each rule: whether its posteriors are Beta, and the two fields that they follow from
+BETA, MEAN, SCORE = range(
+    3
+)  # a posterior follows from counts, from a sum and a count, or is a normal as given
+# For each rule, its kind of posterior and the two fields that this follows from
 POSTERIORS = {
-    "actors.algorithms.thompson": (True, "bad", "good"),
-    "actors.algorithms.discounted_thompson": (True, "bad", "good"),
-    "actors.algorithms.gaussian_thompson": (False, "L", "n"),
+    "actors.algorithms.thompson": (BETA, "bad", "good"),
+    "actors.algorithms.discounted_thompson": (BETA, "bad", "good"),
+    "actors.algorithms.gaussian_thompson": (MEAN, "L", "n"),
+    "actors.algorithms.lin_thompson": (SCORE, "means", "spreads"),
 }
 REACH = 4.75  # standard deviations on each side of a mode, beyond which a millionth of the mass is ignored
 STEP = 1 / 40  # of the midpoint rule
@@ -31,30 +36,36 @@ LEAST = 1e-6  # a smaller chance is not resolved, and is stated as this
 A, B, C, LOW, SURVIVAL, MASS = range(6)  # the rows of `work`
 
 
-def quadrature(rule: type, fields: Mapping[str, np.ndarray]) -> Callable[..., Any] | None:
-    """A function of the absent arms' mask, `explore` and the floors, that gives each arm's chance.
+Chances = Callable[[np.ndarray, float, np.ndarray], np.ndarray | None]
 
-    It goes by the state that these views show when it is called. There is none for any other rule, even a
-    subclass, which may draw in another way.
+
+def quadrature(rule: type, plan: Memory, state: np.ndarray, fields_of: Callable[..., Any]) -> Chances | None:
+    """A function of the absent arms' mask, `explore` and the floors, for the decision that was just made.
+
+    It gives each arm's chance, or None if the posteriors allow no quadrature. There is no such function for a
+    rule that is not built in, even a subclass, which may draw in another way.
     """
-    if rule.__module__ not in POSTERIORS:
+    if rule.__module__ != "actors.algorithms.by_segment":
+        return _for_rule(rule, fields_of(plan.placement, 0)) if rule.__module__ in POSTERIORS else None
+    base, copies = bases_of(rule)["base"][0], list(plan.rules())[1:]
+    if POSTERIORS.get(base.__module__, [SCORE])[0] == SCORE:  # a stored copy does not keep its last scores
         return None
-    is_beta, first, second = POSTERIORS[rule.__module__]
-    prior, sigma, K = float(fields.get("prior", 1)), float(fields.get("sigma", 1)), len(fields[first])
+    chosen = plan.rows["base"].start + plan.placement.nested["base"].rows["chosen"]
+    for_copy = functools.cache(lambda copy: _for_rule(base, fields_of(*copies[copy][1:])))
+    return lambda absent, explore, floors: for_copy(int(state[chosen]))(absent, explore, floors)
+
+
+def _for_rule(rule: type, fields: Mapping[str, np.ndarray]) -> Chances:
+    kind, *names = POSTERIORS[rule.__module__]
+    first, second = (fields[name] for name in names)
+    prior, sigma, K = float(fields.get("prior", 1)), float(fields.get("sigma", 1)), len(first)
     integrate, q = _compiled(), np.zeros(K)
-    state = is_beta, prior, sigma, fields[first], fields[second], np.zeros((6, K)), q
-
-    def chances(absent: np.ndarray, explore: float, floors: np.ndarray) -> np.ndarray | None:
-        if sigma < 1e-6 or (prior < 1e-6 and not fields[second].all()):  # a point, or no posterior yet
-            return None
-        integrate(*state, absent, explore, floors)
-        return q
-
-    return chances
+    state = kind, prior, sigma, first, second, np.zeros((6, K)), q
+    return lambda absent, explore, floors: q if integrate(*state, absent, explore, floors) else None
 
 
 def _integrate(
-    is_beta: bool,
+    kind: int,
     prior: float,
     sigma: float,
     first: np.ndarray,
@@ -64,19 +75,25 @@ def _integrate(
     absent: np.ndarray,
     explore: float,
     floors: np.ndarray,
-) -> None:
+) -> bool:
+    """Fill q. Returns False if an arm has no posterior yet, or one that is all but a point."""
     K, bottom, top, narrowest = len(q), math.inf, math.inf, math.inf
     for i in range(K):
-        if is_beta:
+        if kind == BETA:
             a, b = prior + first[i], prior + second[i]
             work[A, i], work[B, i] = a, b
             work[C, i] = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
             mode, reach = math.log(a / b), REACH * math.sqrt(1 / a + 1 / b)
             low, high = mode - reach - 8 / a, mode + reach + 8 / b  # small counts have exponential tails
         else:
-            mode, b = (prior + first[i]) / (prior + second[i]), (prior + second[i]) / sigma**2
-            work[A, i], work[B, i], work[C, i] = mode, b, math.log(2 * math.pi / b) / 2
-            reach = REACH / math.sqrt(b)
+            if kind == MEAN:
+                mode, spread = (prior + first[i]) / (prior + second[i]), sigma / math.sqrt(prior + second[i])
+            else:
+                mode, spread = -first[i], second[i]  # the greatest score is played
+            if not (absent[i] or 1e-9 * (1 + abs(mode)) < spread < math.inf):
+                return False
+            work[A, i], work[B, i], reach = mode, 1 / spread**2, REACH * spread
+            work[C, i] = math.log(math.sqrt(2 * math.pi) * spread)
             low, high = mode - reach, mode + reach
         work[LOW, i], work[SURVIVAL, i], q[i] = math.inf if absent[i] else low, 1, 0
         if not absent[i]:
@@ -91,7 +108,7 @@ def _integrate(
         for i in range(K):
             if z > work[LOW, i]:
                 a, b = work[A, i], work[B, i]
-                exponent = a * z - (a + b) * softplus if is_beta else -b * (z - a) ** 2 / 2
+                exponent = a * z - (a + b) * softplus if kind == BETA else -b * (z - a) ** 2 / 2
                 work[MASS, i] = math.exp(exponent - work[C, i]) * dz
                 work[SURVIVAL, i] = max(work[SURVIVAL, i] - work[MASS, i] / 2, 1e-12)
                 all_above *= work[SURVIVAL, i]
@@ -108,10 +125,11 @@ def _integrate(
     for i in range(K):
         if not absent[i]:  # as `Scratch.restrict` mixes a sample's choice
             q[i] = floors[i] + (1 - reserved) * ((1 - explore) * q[i] / total + explore / present)
+    return True
 
 
 @functools.cache
 def _compiled() -> Any:
     row = float64[::1]
-    signature = (boolean, float64, float64, row, row, float64[:, ::1], row, row, float64, row)
+    signature = (int64, float64, float64, row, row, float64[:, ::1], row, row, float64, row)
     return Kernel(_integrate, only_arithmetic=True, nogil=False).direct(signature)

@@ -1,7 +1,7 @@
 """One run of a compiled rule, driven a step at a time. Arms are positions here, and values are losses."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ ASK_FOR_T = "Give T, about the number of decisions to come (a learner may go on 
 
 # The rest of a decision's record, beside its arm, its probability and its absent arms: the context, and then
 # the rule's `Kept` fields. None for a rule that has neither.
-Extras = list[float] | None
+Extras = np.ndarray | None
 
 
 class Run:
@@ -64,7 +64,7 @@ class Run:
         self.draws_ahead = bool(self._asked("draws_to_learn"))
         self.is_exact = not (self.conditional or self.draws_ahead)  # then `chance` is simply p
         self.has_extras, self.takes_absences = self._extras is not None, not self._lack("arm_absent")
-        self._quadrature = quadrature(rule, self.fields())
+        self._quadrature = quadrature(rule, self._plan, self._state, self._fields_of)
 
     def _allocate(self) -> None:
         self._plan = plan = Memory(self.rule, [self.params], self.K, self.T, self.d)
@@ -75,6 +75,7 @@ class Run:
         column, self._request_rows = request.blank(), request.rows
         column[request.rows["explore"]], self._request = self.explore, column.reshape(1, -1, 1)
         self._absent, self._p, self._losses = map(self._asked, ("absent", "p", "losses"))
+        self._context = self._asked("context")
         self.floors = self._asked("floors")  # each arm's least share, to be set in place
         extras = column[request.rows["context"].start : request.rows["kept"].stop]
         self._extras: Any = extras if len(extras) else None
@@ -135,12 +136,12 @@ class Run:
         if absent is not None:
             self._absent[:] = absent
         if context is not None:
-            self._asked("context")[:] = context
+            self._context[:] = context
         return self._decide(self._memory, self._request, self.K, self.T, self.t, n, absent is not None, 0, 0)
 
     def extras(self) -> Extras:
         """Of the decision that was just made. `learn` must get them back."""
-        return None if self._extras is None else self._extras.tolist()
+        return None if self._extras is None else self._extras.copy()
 
     def chance(self, arm: int, p: float, absent: np.ndarray | None, draws: int | None) -> float | None:
         """The chance that the arm of the decision just made had, where that is not simply p. None if unknown.
@@ -160,17 +161,22 @@ class Run:
         more = self._decide(self._memory, self._request, *span, absent is not None, arm, draws)[1]
         return (p + more) / (1 + draws)
 
-    def chances(self) -> list[Any]:
-        """Each arm's chance in the next decision, where a sampler's sample is still to be drawn."""
-        p = self.peek()[1]
-        if (chances := self._integrated()) is not None:
-            return chances.tolist()
-        if not self.sampled:
-            return [None] * self.K if self.chance(0, 1, None, 0) is None else p.tolist()
-        for draw in range(1, DRAWS):
-            self._decide(self._memory, self._request, self.K, self.T, self.t, -draw, False, 0, 1)
-            p += self._p
-        return (p / DRAWS).tolist()
+    def chances(self, contexts: Sequence[Any] = (None,)) -> list[Any]:
+        """Each arm's chance in the next decision, whose context is one of these and whose sample is to come."""
+        total, draws = np.zeros(self.K), -(-DRAWS // len(contexts))
+        for first, context in enumerate(contexts):
+            p = self.peek(context)[1]
+            if (integrated := self._integrated()) is not None:
+                total += integrated
+            elif self.sampled:
+                for draw in range(first * draws + 1, (first + 1) * draws + 1):
+                    self._decide(self._memory, self._request, self.K, self.T, self.t, -draw, False, 0, 1)
+                    total += self._p / draws
+            elif self.chance(0, 1, None, 0) is None:
+                return [None] * self.K
+            else:
+                total += p
+        return (total / len(contexts)).tolist()
 
     def _integrated(self) -> np.ndarray | None:
         return self._quadrature(self._absent, self.explore, self.floors) if self._quadrature else None

@@ -15,6 +15,7 @@ from actors.catalogue import Reference
 from actors.memory import layout_of
 from actors.observation import declared
 from actors.parameter import declared_parameters
+from sweep.encoder import Encoder
 from sweep.online.arms import ArmNames
 from sweep.online.decisions import COLUMNS, EXPIRED, OBSERVED, Totals
 from sweep.online.joiner import Joiner
@@ -40,7 +41,8 @@ def snapshot(algorithm: Reference, joiner: Joiner) -> dict[str, Any]:
         "arms": arms.names,
         "K": run.K,
         "T": run.T or None,
-        "options": dict(vars(options)),
+        "options": {key: value for key, value in vars(options).items() if key != "context"},
+        "context": options.context and options.context.to_json(),
         "rounds": run.t - 1,
         "draws": run.n - 1,
         "state": {name: value.tolist() for name, value in run.fields().items()},
@@ -48,9 +50,12 @@ def snapshot(algorithm: Reference, joiner: Joiner) -> dict[str, Any]:
 
 
 def restored(rule: Any, saved: dict[str, Any], now: float) -> Joiner:
-    arms, options = ArmNames(saved["arms"]), options_of(saved["options"], rule)
+    encoder = Encoder.from_json(saved["context"]) if saved.get("context") else None
+    arms, options = ArmNames(saved["arms"]), options_of(saved["options"] | {"context": encoder}, rule)
     K, T = len(arms.names), None if saved["T"] is None else whole_number(saved["T"], 2, MAX_T)
-    run = Run(rule, params_of(rule, saved["params"], K, T), K, T, 0, options.explore)
+    run = Run(
+        rule, params_of(rule, saved["params"], K, T), K, T, 0, options.explore, options.features_for(rule)
+    )
     run.floors[:] = options.floors_of(arms.names)
     for name, blank in run.fields().items():
         if (
@@ -111,7 +116,10 @@ def create_like(path: Path, model: str | Path) -> None:
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    saved = json.loads(Path(path).read_bytes())
+    try:
+        saved = json.loads(Path(path).read_bytes())
+    except ValueError as error:
+        raise ValueError(f"it is not JSON, or is cut short ({error})") from None
     if not isinstance(saved, dict) or "format_version" not in saved:
         raise ValueError("it is not a file that a learner's `save` wrote")
     return upgraded(saved)
@@ -134,10 +142,12 @@ def _from_version_2(saved: dict[str, Any]) -> dict[str, Any]:
     """
     counts, old = saved["counts"], saved["log"]
     fates = [EXPIRED if value is None else OBSERVED for value in old["value"]]
-    log = old | {"user": [None] * len(fates), "fate": fates}
+    log = old | {"user": [None] * len(fates), "fate": fates, "context": [None] * len(fates)}
     cells = [cell for row in zip(*(log[name] for name in COLUMNS), strict=True) for cell in row]
     ledger = Ledger(0).snapshot() | {
-        "pending": [[*made, None, made[2], (p, offered, None)] for made, p, offered in saved["pending"]],
+        "pending": [
+            [*made, None, None, made[2], (p, offered, None)] for made, p, offered in saved["pending"]
+        ],
         "counts": counts | {"fates": [counts["observed"], 0, counts["expired"]]},
         "totals": [[arm, *sums] for arm, sums in Totals((), {}).plus(cells, {}).arms.items()],
     }

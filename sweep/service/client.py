@@ -2,7 +2,6 @@
 
 import http.client
 import json
-import numbers
 import os
 import selectors
 import socket
@@ -11,6 +10,8 @@ import weakref
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
+
+import numpy as np
 
 from sweep.messages.errors import InputError, SweepError
 from sweep.online.decisions import Arm, Decision, NotPendingError, read_log, status_frame
@@ -195,5 +196,7 @@ def _outcome(id: Any, value: Any) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """For JSON, which lacks NumPy's numbers and Decimal."""
-    return int(value) if isinstance(value, numbers.Integral) else as_number(value)
+    """For JSON, which lacks NumPy's numbers, Decimal, and mappings other than dict."""
+    if isinstance(value, np.number | np.bool_):
+        return value.item()
+    return dict(value) if isinstance(value, Mapping) else as_number(value)

@@ -56,6 +56,7 @@ SETTINGS: dict[str, Any] = {
 }
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=256)]
+Text = Annotated[str, StringConstraints(max_length=1000)]
 Number = Annotated[float, Field(allow_inf_nan=False)]
 
 
@@ -66,7 +67,9 @@ class _Body(BaseModel):
 class DecideRequest(_Body):
     available: list[Any] | None = Field(None, description="The arms to choose among. By default, all")
     user: Name | int | None = Field(None, description="While a user's decision is pending, it is given again")
-    context: dict[str, Any] | None = Field(None, description="Refused by a learner without contexts")
+    context: dict[str, Text | int | float | bool | None] | None = Field(
+        None, description="What is known before the decision, if the learner was made with contexts"
+    )
 
 
 class DecideAnswer(BaseModel):
@@ -174,9 +177,9 @@ def make_app(served: ServedLearner, token: str | None) -> FastAPI:
         """The decisions as Parquet, for `sweep advise`. The header Log-End is for `DELETE /log`."""
         with served.changing() as learner:
             copied, entries = learner._copy_of_log(with_pending=pending)
-            arms = learner.arms
+            names = learner.arms, learner._joiner.options.context
         file = io.BytesIO()
-        await run_in_threadpool(lambda: log_frame(copied, entries, arms).write_parquet(file))
+        await run_in_threadpool(lambda: log_frame(copied, entries, *names).write_parquet(file))
         return Response(file.getvalue(), media_type=parquet, headers={LOG_END: str(copied.end)})
 
     @app.delete("/log", status_code=204)
@@ -248,6 +251,7 @@ def _explain_errors(app: FastAPI, served: ServedLearner) -> None:
         if first["type"] == "model_type":
             return _refusal(422, "invalid", f"{'.'.join(place)} must be a JSON object.")
         last = next((at for at, part in enumerate(place) if part in ("value", "user")), len(place))
+        last = 1 if place[0] == "context" else last  # what follows is the name of a type
         return _refusal(422, "invalid", f"{'.'.join(place[: last + 1]):.200}: {first['msg']}.")
 
     @app.exception_handler(HTTPException)

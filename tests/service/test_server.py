@@ -206,3 +206,29 @@ def test_kills_lose_nothing_that_was_acknowledged(decisions, kills, tmp_path):
     fields = learner._run.fields()
     assert (fields["n"].tolist(), fields["L"].tolist()) == (sums["len"].to_list(), sums["value"].to_list())
     print(f"{decisions:,} decisions, {kills} kills, {learner.counts()}")
+
+
+def test_contexts_reach_the_rule_and_the_log_and_survive_a_kill(tmp_path):
+    declared = {"device": ["mobile", "desktop"], "age": [18, 90], "tier": [True, False, None]}
+    twin = sweep.learner("square_cb", K=2, context=declared)
+    twin.save(path := tmp_path / "learner.json")
+    with Server(path) as server:
+        client, pending = sweep.connect(server.url), []
+        for turn in range(60):
+            context = {
+                "device": ["mobile", "tv"][turn % 2],
+                "age": np.int64(turn),
+                "tier": np.bool_(turn % 3),
+            }
+            pending.append([each.decide(context=context) for each in (client, twin)])
+            if turn == 40:
+                server.kill()
+                server.start()
+            if turn > 5:
+                for each, decision in zip((client, twin), pending.pop(0), strict=True):
+                    each.observe(decision.id, decision.arm == turn % 2)
+        assert client.log().drop("id", "time").equals(twin.log().drop("id", "time"))
+        assert client.status().equals(twin.status())
+        for context in (None, {"age": "old"}, {"age": [1]}, {"device": "x" * 2000}, {"other": 1}):
+            status, answer = server.call("/decide", {"context": context})
+            assert status == 422 and "context" in answer["detail"]

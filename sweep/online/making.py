@@ -44,9 +44,9 @@ def learner(
 
     Other Parameters:
         arms (list): The arms' names, as text or whole numbers.
-        context (dict): What is known before each decision: for each column, its categories or the range of its
-            usual numbers, as in {"device": ["mobile", "desktop"], "age": [18, 90]}. Or a Polars frame of past
-            contexts, to learn those from. A rule that reads no context only logs it.
+        context (dict): What is known before each decision: for each column, its categories or the range of
+            its usual numbers, as in {"device": ["mobile", "desktop"], "age": [18, 90]}. Or a Polars frame of
+            past contexts, to learn those from. A rule that reads no context only logs it.
         values (str): Whether a value is a "loss", the default, or a "reward".
         scale (list): The least and the greatest value. The default is [0, 1].
         outside (str): "clip" or "refuse" a value outside the scale. It clips if `scale` is given.

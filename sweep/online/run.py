@@ -162,7 +162,7 @@ class Run:
         return (p + more) / (1 + draws)
 
     def chances(self, contexts: Sequence[Any] = (None,)) -> list[Any]:
-        """Each arm's chance in the next decision, whose context is one of these and whose sample is to come."""
+        """Each arm's chance in the next decision, before its sample, if its context is one of these."""
         total, draws = np.zeros(self.K), -(-DRAWS // len(contexts))
         for first, context in enumerate(contexts):
             p = self.peek(context)[1]

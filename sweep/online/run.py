@@ -293,6 +293,7 @@ def _compiled(entry_point: Callable[..., Any], rule: type) -> Callable[..., Any]
     """Compiled at once, so that no request waits for it. Handing over the GIL would cost more than a step."""
     common = (float64[:, :, ::1], float64[:, :, ::1], *[int64] * 4, boolean, int64)
     last = (int64,) if entry_point is learner_steps.decide_step else (float64, float64)
-    built_in = all(each.__module__.startswith(RULE_PACKAGES) for each in rules_in(rule))
+    # A wrapper reaches its bases through `getattr`, which needs Numba's runtime
+    built_in = rule.__module__.startswith(RULE_PACKAGES) and rules_in(rule) == [rule]
     function = Kernel(compiled_step(entry_point, rule).function, only_arithmetic=built_in, nogil=False)
     return function.direct(common + last)

@@ -22,14 +22,20 @@ class Aim(Algorithm):
     def start(self):
         self.miss = abs(self.x - 0.3)
 
-    def stops(self):
-        return (self.x < 0.9) & (self.t > 100 * (1 - self.x))
-
     def probability(self, i):
         return where(self.x > self.breaks, -1, self.x if i == 0 else 1 - self.x)
 
     def update(self, arm, loss, p):
         pass
+
+
+class Quitter(Aim):
+    """Stops the sooner the larger `x` is, but from 0.9 on never."""
+
+    name = "quitter"
+
+    def stops(self):
+        return (self.x < 0.9) & (self.t > 100 * (1 - self.x))
 
 
 class Tilt(Family):

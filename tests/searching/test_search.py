@@ -221,7 +221,8 @@ def test_a_recorded_field_is_a_metric_also_where_stored_runs_lack_it(tmp_path):
 
 
 def test_a_run_that_never_stops_is_the_slowest(tmp_path):
-    results = search(aiming({"between": [0, 1]}, 0.5, metric="stopped_at"), tmp_path)
+    spec = aiming(None, 0.5, algorithms={"name": "quitter", "x": {"between": [0, 1]}})
+    results = search(spec, tmp_path, metric="stopped_at")
     assert 0.75 < winner(results)["x"] < 0.9 and results.trials["score"].max() == 101
 
 

@@ -20,13 +20,13 @@ from numba import float64, int64
 from actors.kernels import Kernel
 from actors.memory import Memory, bases_of
 
-BETA, MEAN, SCORE = range(3)  # from two counts, from a sum and a count, or from a guess and its width
+BETA, MEAN, SCORE = range(3)  # from two counts, from a sum and a count, or as a normal's mean and spread
 # For each rule, its kind of posterior and the two fields that this follows from
 POSTERIORS = {
     "actors.algorithms.thompson": (BETA, "bad", "good"),
     "actors.algorithms.discounted_thompson": (BETA, "bad", "good"),
     "actors.algorithms.gaussian_thompson": (MEAN, "L", "n"),
-    "actors.algorithms.lin_thompson": (SCORE, "guess", "width"),
+    "actors.algorithms.lin_thompson": (SCORE, "means", "spreads"),
 }
 REACH = 4.75  # standard deviations on each side of a mode, beyond which a millionth of the mass is ignored
 STEP = 1 / 40  # of the midpoint rule
@@ -43,8 +43,6 @@ def quadrature(rule: type, plan: Memory, state: np.ndarray, fields_of: Callable[
     It gives each arm's chance, or None if the posteriors allow no quadrature. There is no such function for a
     rule that is not built in, even a subclass, which may draw in another way.
     """
-    if rule.__module__.endswith("lin_thompson") and "guess" not in plan.rows:
-        return None
     if rule.__module__ != "actors.algorithms.by_segment":
         return _for_rule(rule, fields_of(plan.placement, 0)) if rule.__module__ in POSTERIORS else None
     base, copies = bases_of(rule)["base"][0], list(plan.rules())[1:]
@@ -58,11 +56,7 @@ def quadrature(rule: type, plan: Memory, state: np.ndarray, fields_of: Callable[
 def _for_rule(rule: type, fields: Mapping[str, np.ndarray]) -> Chances:
     kind, *names = POSTERIORS[rule.__module__]
     first, second = (fields[name] for name in names)
-    prior, sigma, K = (
-        float(fields.get("prior", 1)),
-        float(fields.get("sigma", fields.get("alpha", 1))),
-        len(first),
-    )
+    prior, sigma, K = float(fields.get("prior", 1)), float(fields.get("sigma", 1)), len(first)
     integrate, q = _compiled(), np.zeros(K)
     state = kind, prior, sigma, first, second, np.zeros((6, K)), q
     return lambda absent, explore, floors: q if integrate(*state, absent, explore, floors) else None
@@ -93,7 +87,7 @@ def _integrate(
             if kind == MEAN:
                 mode, spread = (prior + first[i]) / (prior + second[i]), sigma / math.sqrt(prior + second[i])
             else:
-                mode, spread = -first[i], sigma * second[i]  # the greatest score is played
+                mode, spread = -first[i], second[i]  # the greatest score is played
             if not (absent[i] or 1e-9 * (1 + abs(mode)) < spread < math.inf):
                 return False
             work[A, i], work[B, i], reach = mode, 1 / spread**2, REACH * spread

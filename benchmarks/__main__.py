@@ -20,6 +20,7 @@ PARTS = {
     "service": ("service", {}),
     "scale": ("scale", {}),
     "short-runs": ("short_runs", {}),
+    "estimates": ("estimates", {}),
     "ingest": ("ingest", {}),
     "logs": ("logs", {}),
     "advice": ("advice", {}),

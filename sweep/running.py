@@ -12,6 +12,7 @@ from sweep.messages.labels import counted, duration
 from sweep.messages.notices import notice
 from sweep.plan import costs
 from sweep.plan.limits import Limits
+from sweep.plan.memory import peak_memory
 from sweep.plan.planner import Plan, make_plan
 from sweep.schedule.interrupts import Interrupts
 from sweep.spec.loading import Overrides, open_spec
@@ -228,4 +229,9 @@ def _overview(plan: Plan, missing: dict[Any, int], folder: Folder, estimates: bo
         text += f"\nTo compute: {counted(to_do, 'run')}, {rounds:.3g} rounds."
         text += f"\nEstimate: {seconds / 3600:.2g} core-hours ({duration(seconds)} on one core)"
         text += f" and {size / 1e6:,.1f} MB of disk."
+        driver, worker, batch = (size / 1e9 for size in peak_memory(missing, plan.spec.trace))
+        text += (
+            f"\nIt needs about {driver:,.1f} GB of memory on the driver, and {worker:,.1f} GB on a worker."
+        )
+        text += f" Each further worker adds {batch:,.1f} GB on the driver." * (batch >= 0.05)
     return text

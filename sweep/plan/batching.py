@@ -104,7 +104,7 @@ def as_array(seeds: Sequence[int]) -> np.ndarray:
 
 def split(runs: Runs, share: float, workers: int, trace: bool) -> Iterator[Runs]:
     """Batches for `workers`, of about `share` seconds but at least one block. `runs` are sorted by table."""
-    most = _most_runs(runs, trace)
+    most = most_runs(runs, trace)
     _, starts, counts = np.unique(runs.table_seeds, return_index=True, return_counts=True)
     worth = {count: costs.worth_sharing(runs.algorithm, runs.losses, count) for count in set(counts.tolist())}
     may = may_share(runs.algorithm.load(), runs.losses.table(0))
@@ -117,12 +117,21 @@ def split(runs: Runs, share: float, workers: int, trace: bool) -> Iterator[Runs]
         yield from (runs[rest[n : n + size]] for n in range(0, len(rest), size))
 
 
-def _most_runs(runs: Runs, trace: bool) -> int:
+def run_bytes(runs: Runs) -> int:
+    """The state of one of these runs, if it has its own source."""
     losses = runs.losses
     rows = runs.height + (3 + losses.d) * losses.delay + costs.source_rows(losses)
+    if opponent := runs.settings[0].cell.opponent:  # its state and a backup
+        values = [setting.opponent_values for setting in runs.settings]
+        rows += 2 * Memory(opponent.algorithm.load(), values, losses.opponent_arms, losses.T).height
     if runs.detail.checkpoints or runs.detail.record:
         rows += runs.detail.rows(losses.K, losses.T)
-    most = min(MAX_BATCH_RUNS, MAX_BATCH_BYTES // (8 * rows))
+    return 8 * rows
+
+
+def most_runs(runs: Runs, trace: bool) -> int:
+    """How many of these runs a batch may hold, for the sake of memory."""
+    losses, most = runs.losses, min(MAX_BATCH_RUNS, MAX_BATCH_BYTES // run_bytes(runs))
     return max(min(most, MAX_TRACED_ROUNDS // losses.T) if trace else most, runs.width(NARROW))
 
 

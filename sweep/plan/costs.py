@@ -8,10 +8,14 @@ from actors.catalogue import Reference
 from actors.engine.batch import NARROW, WIDE, Batch
 from actors.memory import reads_context, rules_in
 from actors.plain import Plain
+from sweep.plan.detail import DEFAULT_CHECKPOINTS
 from sweep.plan.grid import Cell, Losses
 
 JOB_SECONDS = 3e-3
-RUN_SECONDS = 1e-5
+RUN_SECONDS, ARM_SECONDS = 1e-5, 2e-7  # to set up and store a run, and more for each of its arms
+PLAIN_ROUND_SECONDS = 8e-6  # of a plain policy that makes a few calls to NumPy
+GAP_SECONDS = 3e-8  # for each entry of a game's matrix, to find the duality gaps at one checkpoint
+CACHE_BYTES = 2**20  # of a core; matrices beyond that are read at the speed of memory
 READING_SECONDS = {"rounds": 8e-9, "decisions": 3e-8, "counts": 5e-8}
 READING_SECONDS |= {"rounds in context": 2e-8, "decisions in context": 1e-7}
 BYTES_PER_RUN, BYTES_PER_TRACED_ROUND = 100, 14
@@ -27,19 +31,37 @@ def lane_width(algorithm: Reference, runs: int) -> int:
 
 def block_seconds(algorithm: Reference, losses: Losses, width: int, shared: bool) -> float:
     """For `width` runs side by side. Narrow blocks wait more for each result."""
-    nanoseconds = (3 + 40 / width + (1.2 if width > 1 else 4) * losses.K) * algorithm.load().cost
+    each_round = _round_seconds(algorithm, losses.K, width)
     if losses.d and reads_context(algorithm.load()):
-        nanoseconds = _with_context(algorithm, losses, width, nanoseconds)
-    seconds = width * (losses.T * nanoseconds * 1e-9 + RUN_SECONDS)
-    seconds *= 3 if losses.is_game else 1
+        each_round = _with_context(algorithm, losses, width, each_round)
+    seconds = width * (losses.T * each_round + RUN_SECONDS)
+    seconds += width * losses.K * ARM_SECONDS
+    if losses.is_game:
+        opponent = losses.opponent.algorithm if losses.opponent else algorithm
+        seconds += width * losses.T * _round_seconds(opponent, losses.opponent_arms, width)
+        seconds += width * _matrix_seconds(losses, width)
     return seconds if shared else seconds + making_seconds(losses, width)
 
 
-def _with_context(algorithm: Reference, losses: Losses, width: int, nanoseconds: float) -> float:
+def _round_seconds(algorithm: Reference, K: int, width: int) -> float:
+    if issubclass(algorithm.load(), Plain):
+        return PLAIN_ROUND_SECONDS + 5e-9 * K
+    return (3 + 40 / width + (1.2 if width > 1 else 4) * K) * algorithm.load().cost * 1e-9
+
+
+def _matrix_seconds(game: Losses, width: int) -> float:
+    """For one run. Expected feedback multiplies the matrix by both players' distributions in each round."""
+    entries = game.K * game.opponent_arms
+    nanoseconds = 2.8 if width == 1 else 0.3 if 8 * width * entries <= CACHE_BYTES else 0.8
+    products = game.T * nanoseconds * 1e-9 * (game.values["feedback"] == "expected")
+    return entries * (products + min(game.T, DEFAULT_CHECKPOINTS) * GAP_SECONDS)
+
+
+def _with_context(algorithm: Reference, losses: Losses, width: int, seconds: float) -> float:
     """A ridge model reads each arm's matrix, and rewrites one. On a log, most decisions are rejected."""
     if any(issubclass(rule, RidgePolicy) for rule in rules_in(algorithm.load())):
-        nanoseconds += (losses.K + 10) * losses.d**2 * (0.05 if width > 1 else 0.2)
-    return nanoseconds * (losses.K if losses.file and getattr(losses.file, "log", None) else 1)
+        seconds += (losses.K + 10) * losses.d**2 * (0.05 if width > 1 else 0.2) * 1e-9
+    return seconds * (losses.K if losses.file and getattr(losses.file, "log", None) else 1)
 
 
 def making_seconds(losses: Losses, width: int = 1) -> float:

@@ -5,6 +5,7 @@ from scipy.stats import binom
 from support import run_here
 
 SWEEPS, TABLES = 200, 16
+LONG = pytest.mark.long
 COMPILED = """
 from actors.algorithms.index_policy import MeanIndexPolicy
 from actors.lanes import where
@@ -56,10 +57,12 @@ def plugins_of(kind, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["compiled", "plain", "from a cell"])
+@pytest.mark.parametrize(
+    "kind", ["plain", pytest.param("compiled", marks=LONG), pytest.param("from a cell", marks=LONG)]
+)
 def test_a_policy_beats_its_own_twin_in_one_sweep_of_twenty(tmp_path, kind):
     spec = {"K": 2, "T": 20, "losses": {"family": "bernoulli", "gap": 0.9}, "algorithms": ["first", "twin"]}
-    spec |= {"plugins": plugins_of(kind, tmp_path), "checkpoints": [20]}
+    spec["plugins"] = plugins_of(kind, tmp_path)
     significant = 0
     for n in range(SWEEPS):
         draws = {"seeds": [n], "tables": list(range(n * TABLES, (n + 1) * TABLES))}

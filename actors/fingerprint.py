@@ -19,7 +19,7 @@ from types import ModuleType
 from typing import Any
 
 from actors import released
-from actors.values import ENGINE_PACKAGES, UsedValues, digest
+from actors.values import ENGINE_PACKAGES, UsedValues, digest, is_installed
 
 # Raise this when a change to the lanes, the loop or the profile alters any run's numbers.
 ENGINE_VERSION = 1
@@ -139,7 +139,7 @@ def _parse(source: str, package: str | None, unparse: Unparse) -> tuple[str, set
 def source_of(module: ModuleType) -> str | None:
     """The text of a plug-in, a built-in rule or a module of the user's. None for a library."""
     path, source = vars(module).get("__file__") or "", vars(module).get("__source__")
-    installed = "site-packages" in Path(path).parts and not module.__name__.startswith(RULE_PACKAGES)
+    installed = is_installed(Path(path)) and not module.__name__.startswith(RULE_PACKAGES)
     if source is not None or installed or not path.endswith(".py"):
         return source
     try:

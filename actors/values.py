@@ -152,7 +152,7 @@ def _own_imports(function: FunctionType, steps: list[dis.Instruction]) -> Iterat
     for name in (step.argval for step in steps if step.opname == "IMPORT_NAME"):
         with contextlib.suppress(Exception):  # the function will meet the error too, if it comes to that line
             found = importlib.util.find_spec(top := name.partition(".")[0])
-            if found and top not in ENGINE_PACKAGES and not _is_installed(Path(found.origin or "")):
+            if found and top not in ENGINE_PACKAGES and not is_installed(Path(found.origin or "")):
                 yield function.__builtins__["__import__"](name, function.__globals__, None, ["*"])
 
 
@@ -189,10 +189,10 @@ def is_library(name: object) -> bool:
     if name.startswith(PLUGIN_PREFIX):
         return False
     path = Path(vars(module).get("__file__") or next(iter(vars(module).get("__path__", ())), ""))
-    return _is_installed(path) or name.partition(".")[0] in ENGINE_PACKAGES
+    return is_installed(path) or name.partition(".")[0] in ENGINE_PACKAGES
 
 
-def _is_installed(path: Path) -> bool:
+def is_installed(path: Path) -> bool:
     return bool({"site-packages", "dist-packages"} & {*path.parts}) or path.suffix in (".so", ".pyd")
 
 

@@ -37,6 +37,8 @@ def cell_label(row: Mapping[str, Any]) -> str:
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"({label(value.get('name', ''), {k: v for k, v in value.items() if k != 'name'})})"
+    if isinstance(value, list | tuple) and len(value) == 1 and isinstance(value[0], Mapping):  # a single base
+        return _value(value[0])
     if isinstance(value, list | tuple):
         text = f"[{', '.join(map(_value, value))}]"
         if any(isinstance(each, str) for each in value):

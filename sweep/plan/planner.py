@@ -3,15 +3,16 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from actors.algorithm import FullInformation
+from actors.algorithms.by_segment import BySegment
 from actors.catalogue import Reference
 from actors.engine.job import describe
 from actors.losses.game import Game
-from actors.memory import charges_absent, reads_context
+from actors.memory import Memory, charges_absent, reads_context
 from actors.plain import Plain
 from sweep.messages.errors import InputError
 from sweep.plan.detail import Detail, union
@@ -29,6 +30,7 @@ from sweep.spec.schema import Checkpoints, Spec, SpecDocument
 from sweep.spec.settings import PathLengths, axes_of, label_of, lengths_used, spec_keys
 
 Axes = Mapping[str, Sequence[Any]]
+MAX_STATE_BYTES = 2**29  # of one run of a rule that reads contexts
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class AlgorithmSection:
         )
         warnings = _check(cell)
         _refuse_misfits(cell)
-        return cell, warnings
+        return cell, warnings + _check_context(cell)
 
     def _detail(self, losses: Losses) -> Detail:
         """A replay has no unplayed arms' losses to leave out, and its curves follow the log's own rows."""
@@ -117,6 +119,7 @@ def make_plan(document: SpecDocument, limits: Limits) -> Plan:
                 if (first := cells.setdefault(cell.id, cell)).detail != cell.detail:
                     cells[cell.id] = replace(first, detail=union([first.detail, cell.detail], table.T))
     notices = [notice for section in sections for notice in section.notices]
+    notices += [] if spec.metric else _which_regret(cells.values())
     return checked_plan(Plan(document, list(cells.values()), list(dict.fromkeys(notices)), warnings), limits)
 
 
@@ -156,10 +159,6 @@ def _refuse_misfits(cell: Cell) -> None:
             f"{cell.algorithm.name} needs every arm's loss, and {losses.name} is a log, with only the chosen "
             "arm's. Give it a spec of its own."
         )
-    for player in filter(None, [] if losses.d else [cell, opponent]):
-        if reads_context(player.algorithm.load()):
-            cure = "Name its columns with `context`" if losses.file else 'The family "linear" has one'
-            raise ValueError(f"{player.algorithm.name} reads a context, and {losses.name} has none. {cure}.")
     if losses.table(0).withholds and not charges_absent(cell.algorithm.load()):
         raise ValueError(
             f"{losses.name} makes arms absent, and {cell.algorithm.name} cannot learn around that. It needs "
@@ -189,6 +188,48 @@ def _refuse_misfits(cell: Cell) -> None:
             raise ValueError(
                 f"against {losses.opponent.algorithm.name}, {problem.place[0]}: {problem}"
             ) from None
+
+
+def _check_context(cell: Cell) -> list[str]:
+    """Raise if a player needs a context that it cannot have. Returns the warnings."""
+    losses, rule = cell.losses, cell.algorithm.load()
+    for player in filter(None, [] if losses.d else [cell, cell.opponent]):
+        if reads_context(player.algorithm.load()):
+            cure = "Name its columns with `context`" if losses.file else 'The family "linear" has one'
+            raise ValueError(f"{player.algorithm.name} reads a context, and {losses.name} has none. {cure}.")
+    if not reads_context(rule):
+        return []
+    values = cell.on(PathLengths.at_most(losses.K, losses.T))[0]
+    if (size := 8 * Memory(rule, [values], losses.K, losses.T, losses.d).height) > MAX_STATE_BYTES:
+        raise ValueError(
+            f"on {losses.K:,} arms and {losses.d:,} features, a run of {cell.algorithm.name} would take "
+            f"{size >> 20:,} MB, and the limit is {MAX_STATE_BYTES >> 20}. Use fewer of either."
+        )
+    if issubclass(rule, BySegment) and losses.file and losses.file.contexts.segments > values["segments"]:
+        return [
+            f"{losses.name} has {losses.file.contexts.segments:,} segments, and those after the first "
+            f"{values['segments'] - 1:,.0f} share one rule. Raise `segments`, or name fewer columns"
+        ]
+    return []
+
+
+def _which_regret(cells: Iterable[Cell]) -> list[str]:
+    """A notice, if the default metric is not the usual one for contexts."""
+    shown = [
+        cell.losses for cell in cells if cell.losses.d and not (cell.losses.is_replayed or cell.detail.lean)
+    ]
+    if not shown:
+        return []
+    has_means = all(losses.has_means for losses in shown)
+    other = (
+        "best mean, add --metric stochastic_regret"
+        if has_means
+        else "least loss, add --metric dynamic_regret"
+    )
+    return [
+        "Regret is against the best fixed arm, so it is below 0 where a rule gains from the context. "
+        f"For regret against each round's {other}."
+    ]
 
 
 def _check(cell: Cell) -> list[str]:

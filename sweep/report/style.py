@@ -41,9 +41,9 @@ LOOKS = {
     "discounted_ucb": ("#8C510A", "<"),
     "sliding_window_ucb": ("#33BBEE", "D"),
     "discounted_thompson": ("#EE3377", ">"),
-    "lin_ucb": ("#0077BB", "o"),
+    "lin_ucb": ("#5D3A9B", "o"),
     "lin_thompson": ("#EE7733", "s"),
-    "square_cb": ("#009988", "D"),
+    "square_cb": ("#1AA260", "D"),
     "by_segment": ("#CC3311", "^"),
 }
 SPARE_COLOURS, SPARE_MARKERS = ("#6699CC", "#117733", "#CC6677", "#44AA99", "#661100"), "dH8osv^"

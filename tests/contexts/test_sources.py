@@ -7,6 +7,13 @@ from scipy import stats
 from support import ROOT, assert_same_bits, run_here
 
 import sweep
+from sweep.plan.batching import Runs, split
+from sweep.plan.contexts import ContextTableReplay
+from sweep.plan.limits import Limits
+from sweep.plan.planner import make_plan
+from sweep.spec.loading import open_spec
+from sweep.tables.options import TableOptions
+from sweep.tables.read import read_table
 
 PLUGINS = ROOT / "tests/support/context_plugins.py"
 LOG = {"arm": "arm", "value": "click", "propensity": "propensity", "context": "device", "values": "reward"}
@@ -124,6 +131,34 @@ def test_counts_by_segment_are_replayed_as_their_decisions(tmp_path):
     assert found == pytest.approx(0.1 + 0.2 * (0.75 * 0.9 + 0.25 * 0.8), abs=0.01)
 
 
+def test_a_replayed_table_gives_the_plays_of_a_swept_one(tmp_path):
+    table = read_table(labelled(), TableOptions(classes="label"))
+    files = {"file": labelled(), "classes": "label"}, {"file": ContextTableReplay(table)}
+    swept, replayed = (
+        run_here({"losses": losses, "algorithms": "lin_ucb", "seeds": 3}, tmp_path / str(n)).runs.sort("seed")
+        for n, losses in enumerate(files)
+    )
+    np.testing.assert_allclose(replayed["outcome"], swept["loss"] / 600)
+
+
+def test_the_ready_made_comparison_says_which_regret_and_what_shares_a_rule(tmp_path, capsys):
+    frame = labelled().hstack(pl.DataFrame(np.random.default_rng(0).random((600, 7))))
+    sweep.run(frame, tmp_path, classes="label", shuffle=True, dry_run=True)
+    printed = capsys.readouterr()
+    assert "128 runs in 8 cells" in printed.out
+    assert "Regret is against the best fixed arm" in printed.err and "--metric dynamic_regret" in printed.err
+    assert "those after the first 63 share one rule" in printed.err
+
+
+@pytest.mark.parametrize(("K", "d", "width"), [(3, 5, 16), (10, 16, 8), (100, 200, 1)])
+def test_a_larger_state_gets_fewer_lanes(K, d, width):
+    spec = {"K": K, "T": 10, "losses": {"family": "linear", "d": d}, "algorithms": "lin_ucb"}
+    (cell,), zeros = make_plan(open_spec(spec), Limits()).cells, np.zeros(64, int)
+    batches = list(split(Runs([cell.setting()], zeros, np.arange(64), zeros, zeros), 1e9, 1, False))
+    assert {runs.batch(trace=False).width for runs in batches} == {width}
+    assert max(8 * runs.height * len(runs) for runs in batches) < 2**25
+
+
 @pytest.mark.slow
 def test_files_give_the_same_bits_on_ray_and_in_parts(shared_ray, tmp_path):
     log = {"file": biased_log(3000), **LOG, "shuffle": True}
@@ -139,6 +174,7 @@ def test_files_give_the_same_bits_on_ray_and_in_parts(shared_ray, tmp_path):
     [
         ({"losses": "bernoulli"}, "lin_ucb reads a context, and bernoulli has none"),
         ({"losses": {"file": np.eye(3), "shuffle": True}}, "has none. Name its columns with `context`"),
+        ({"K": 1000, "losses": {"family": "linear", "d": 500}}, "would take 9.. MB, and the limit is 512"),
         ({"losses": "bernoulli", "algorithms": "by_segment"}, "by_segment reads a context"),
         (
             {"losses": {"family": "game", "opponent": {"name": "lin_ucb"}}, "algorithms": "exp3"},

@@ -2,7 +2,7 @@
 
 from actors.algorithm import Parameter
 from actors.algorithms.ridge import RidgePolicy
-from actors.lanes import Lanes, normal_pair, split
+from actors.lanes import Arms, Lanes, normal_pair, split
 
 
 class LinThompson(RidgePolicy):
@@ -19,7 +19,11 @@ class LinThompson(RidgePolicy):
     sampled = True
     alpha = Parameter(0.1, "The exploration α", at_least=0, at_most=1e6)
 
+    means: Arms  # of the scores. A learner integrates over them for the chance that an arm had
+    spreads: Arms
+
     def score(self, i: int) -> Lanes:
         angle, radius = split(self.random(1 + i))
         z, _ = normal_pair(1 - radius, angle)
-        return self.guess[i] + self.alpha * self.width[i] * z
+        self.means[i], self.spreads[i] = self.guess[i], self.alpha * self.width[i]
+        return self.means[i] + self.spreads[i] * z

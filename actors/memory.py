@@ -1,8 +1,9 @@
 """A rule's memory: its layout, from what the class declares; its sizes; and its values before round 1."""
 
 import functools
+import inspect
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,9 +57,10 @@ def reads_context(rule: type) -> bool:
 
 
 def has_own(rule: type, method: str) -> bool:
-    """Whether the rule writes one of the optional methods. A parameter or a field of that name is not one."""
+    """Whether the rule writes `stops` or `recommend`. A field or a helper of that name is not it."""
     found = getattr(rule, method)
-    return callable(found) and found is not getattr(Algorithm, method) and method not in declared(rule)
+    is_method = inspect.isfunction(found) and found.__code__.co_argcount == 1
+    return is_method and found is not getattr(Algorithm, method) and method not in declared(rule)
 
 
 def concludes(rule: type) -> bool:
@@ -73,16 +75,21 @@ def charges_absent(rule: type) -> bool:
 
 
 def _is_compiled(rule: type, method: str) -> bool:
-    return getattr(getattr(rule, method), "compiled", False)
+    """Not if it is inherited by a class that has dropped a parameter, which it may read."""
+    author = next(base for base in rule.__mro__ if method in vars(base))
+    held = declared_parameters(rule).keys() | {name for name, kind in declared(rule).items() if kind == Lanes}
+    return getattr(getattr(rule, method), "compiled", False) and declared_parameters(author).keys() <= held
 
 
 @functools.cache
 def wrapping(wrapper: Any, bases: tuple[tuple[str, tuple[type, ...]], ...]) -> type:
     """The wrapper as a class of its own, with these classes for each of its `Base` parameters."""
 
-    def subclass(parent: type, inner: Sequence[Any], **members: Any) -> type:
-        name = f"{parent.__qualname__}({','.join(each.__qualname__ for each in inner)})"
-        return type(name, (parent,), {"__module__": parent.__module__, **members})
+    def subclass(parent: type, inner: Iterable[type], **members: Any) -> type:
+        names = ",".join(each.__qualname__ for each in inner)
+        return type(
+            f"{parent.__qualname__}({names})", (parent,), {"__module__": parent.__module__, **members}
+        )
 
     def chain(classes: tuple[type, ...]) -> type:
         group: type = NoGroup
@@ -93,7 +100,9 @@ def wrapping(wrapper: Any, bases: tuple[tuple[str, tuple[type, ...]], ...]) -> t
     nested, every = {name: chain(classes) for name, classes in bases}, [c for _, some in bases for c in some]
     sampled = any(getattr(rule, "sampled", False) is True for rule in (wrapper, *every))
     cost = wrapper.cost + sum(rule.cost for rule in set(every))  # type: ignore[attr-defined]
-    return subclass(wrapper, every, _base_classes=dict(bases), _nested=nested, sampled=sampled, cost=cost)
+    return subclass(
+        wrapper, nested.values(), _base_classes=dict(bases), _nested=nested, sampled=sampled, cost=cost
+    )
 
 
 @functools.cache
@@ -103,9 +112,8 @@ def layout_of(owner: Any, inner: bool = False) -> Layout:
     state = {name: kind for name, kind in declared(owner).items() if name not in parameters}
     is_rule = issubclass(owner, Algorithm)
     numbers = [name for name in parameters if name not in nested]
-    numbers += [name for name, kind in state.items() if kind in (Lanes, Kept)] + [
-        "_own_clock"
-    ] * inner * is_rule
+    numbers += [name for name, kind in state.items() if kind in (Lanes, Kept)]
+    numbers += ["_own_clock"] if inner and is_rule else []
     numbers.sort(key=lambda name: name not in ANY_RULE.numbers or not is_rule)
     shaped = shaped_fields(owner)
     observes = bool(nested) or any(kind in (Context, Absent, Kept) for kind in state.values())

@@ -54,7 +54,7 @@ class OutputArrays(NamedTuple):
     trace: np.ndarray  # empty, or the arm, its loss and its probability in each block and round
 
 
-class Block(NamedTuple):
+class RunBlock(NamedTuple):
     """The rows of the runs that share a vector, and of their source."""
 
     K: int
@@ -127,7 +127,7 @@ def open_block(
     """Returns the block, its observation, where its forecast goes, the scratch, and the next round's row."""
     (_, rounds, T, delay), K, hooks = span, source.shard.shape[1], source.hooks
     own = rows_view(source.memory, 0 if SHARED else number)
-    block = Block(
+    block = RunBlock(
         K,
         T,
         delay,
@@ -148,13 +148,13 @@ def open_block(
 
 
 @inline
-def call(block: Block, hook: int, t: int) -> None:
+def call(block: RunBlock, hook: int, t: int) -> None:
     if not SHARED and hook:
         call_at(hook, (address_of(block.sums), address_of(block.source), block.K, block.T, t))
 
 
 @inline
-def announce(block: Block, t: int, observation: Observation) -> Arms:
+def announce(block: RunBlock, t: int, observation: Observation) -> Arms:
     """Let the source fill the observation. Returns the rows of round t's slot for the `Kept` fields."""
     call(block, block.hooks[ANNOUNCE], t)
     if not DELAYED:
@@ -164,7 +164,7 @@ def announce(block: Block, t: int, observation: Observation) -> Arms:
 
 
 @inline
-def make_losses(block: Block, t: int, shared: Arms) -> Arms | None:
+def make_losses(block: RunBlock, t: int, shared: Arms) -> Arms | None:
     """Round t's losses, which are set before the arm is drawn."""
     if PLAYED_ONLY:
         return None
@@ -175,7 +175,7 @@ def make_losses(block: Block, t: int, shared: Arms) -> Arms | None:
 
 
 @inline
-def offer(block: Block, t: int, arm: Lanes) -> bool:
+def offer(block: RunBlock, t: int, arm: Lanes) -> bool:
     """Tell the source the arm. Returns whether it accepts the decision in all lanes."""
     sums = sums_in(block.sums, block.K, block.T, t, t)
     if not SHARED and block.hooks[RESPOND]:
@@ -186,7 +186,7 @@ def offer(block: Block, t: int, arm: Lanes) -> bool:
 
 @inline
 def settle(
-    block: Block, t: int, row: int, decision: Any, losses: Any, last_arm: Lanes, last_loss: Lanes
+    block: RunBlock, t: int, row: int, decision: Any, losses: Any, last_arm: Lanes, last_loss: Lanes
 ) -> tuple[Record, Lanes]:
     """Tally the round. Returns the record and the loss that are due now."""
     (record, expected, sound), sums = decision, sums_in(block.sums, block.K, block.T, t, t)
@@ -210,7 +210,7 @@ def settle(
 
 
 @inline
-def slot(block: Block, t: int) -> Arms:
+def slot(block: RunBlock, t: int) -> Arms:
     size = len(block.ring) // (block.delay + 1)
     return part(block.ring, t % (block.delay + 1) * size, size)
 
@@ -236,7 +236,7 @@ def swap_rows(rows: Any, now: Arms, due: Arms, start: int) -> Arms:
 
 
 @inline
-def log_phase(entry: Arms, block: Block, number: int, t: int, ended: Any, state: Arms) -> None:
+def log_phase(entry: Arms, block: RunBlock, number: int, t: int, ended: Any, state: Arms) -> None:
     """An entry has the block, the round, the lanes concerned, and the single rows of tally and run."""
     singles = len(block.tallies) - block.K
     entry[0], entry[1], entry[2] = number, t, ended
@@ -249,7 +249,7 @@ def log_phase(entry: Arms, block: Block, number: int, t: int, ended: Any, state:
 
 
 @inline
-def conclude(block: Block, t: int, stops: Any, recommended: Lanes) -> Any:
+def conclude(block: RunBlock, t: int, stops: Any, recommended: Lanes) -> Any:
     tally = tally_in(block.tallies, block.K, block.T, t, t)
     tally.recommended, tally.stopped_at = recommended, where(stops, t, 0)
     exchange(block, stops, False)
@@ -257,7 +257,7 @@ def conclude(block: Block, t: int, stops: Any, recommended: Lanes) -> Any:
 
 
 @inline
-def keep_stopped(block: Block) -> Any:
+def keep_stopped(block: RunBlock) -> Any:
     if not CONCLUDES:
         return False
     stopped = tally_in(block.tallies, block.K, block.T, 0, 0).stopped_at > 0
@@ -266,13 +266,13 @@ def keep_stopped(block: Block) -> Any:
 
 
 @inline
-def restore_stopped(block: Block, stopped: Any) -> None:
+def restore_stopped(block: RunBlock, stopped: Any) -> None:
     if CONCLUDES:
         exchange(block, stopped, True)
 
 
 @inline
-def exchange(block: Block, lanes: Any, back: bool) -> None:
+def exchange(block: RunBlock, lanes: Any, back: bool) -> None:
     start = 0
     for rows in (block.memory, block.tallies, block.sums, block.source):
         aside = part(block.frozen, start, len(rows))

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
-from support import assert_same_bits, command, run_here
+from support import assert_same_bits, built_ins, command, run_here
 
 import sweep
 from sweep.plan.grid import to_json
@@ -136,3 +136,13 @@ def test_no_history_is_held_in_memory(tmp_path):
 
     peak(10)  # compiles
     assert peak(10**7) < 1.2 * peak(10**6) < 10e6  # from about 1e6 on, it holds a whole shard
+
+
+@pytest.mark.slow
+def test_lean_changes_no_play_on_any_family(tmp_path):
+    families = [{"family": name} for name in (*built_ins.FAMILIES, *built_ins.ADVERSARIES)]
+    losses = [*families, {"family": "stationary", "noise": "gaussian"}]
+    spec = {"K": 5, "T": 200, "tables": 3, "seeds": 1, "trace": True, "losses": losses, "algorithms": "exp3"}
+    full, lean = (run_here(spec | {"lean": each}, tmp_path / str(each)) for each in (False, True))
+    assert len(lean.runs) == 3 * len(losses) and lean.traces.equals(full.traces)
+    assert lean.runs["stochastic_regret"].equals(full.runs["stochastic_regret"])

@@ -25,6 +25,8 @@ class Functions(Algorithm):
     ratios: Arms
     powers: Arms
     fifths: Arms
+    floors: Arms
+    remainders: Arms
     inverse_squares: Arms
     by_round: Arms  # draw 0 of rounds 0, 1, …
     in_round: Arms  # draws 1, 2, … of round 1
@@ -36,6 +38,7 @@ class Functions(Algorithm):
             self.exps[i], self.logs[i], self.powers[i] = exp(x), log(x), x ** self.y[i]
             self.quick_logs[i], self.ratios[i] = quick_log(x), quotients(x, 1, self.y[i])[0]
             self.fifths[i], self.inverse_squares[i] = x**5, x**-2
+            self.floors[i], self.remainders[i] = x // self.y[i], x % self.y[i]
             self.by_round[i], self.in_round[i] = uniform(self._key, i), self.random(i + 1)
             self.by_key[i] = uniform(x, 1)
 
@@ -117,3 +120,12 @@ def test_no_two_runs_share_a_key():
     keys = np.concatenate([stream_keys(purpose, table_seeds, seeds) for purpose in (RUNS, TABLE_LOSSES)])
     assert np.isfinite(keys).all()
     assert len(np.unique(keys)) == len(keys)
+
+
+def test_floor_division_and_remainders_are_pythons():
+    rng = np.random.default_rng(7)
+    x = np.concatenate([rng.integers(-50, 50, 500), rng.normal(0, 9, 500), [1, 0.3, -1, 2.0**52]])
+    y = np.concatenate([rng.choice([-7, -1, 2, 3, 10], 500), rng.normal(0, 2, 500), [0.1, 0.1, 0.1, 3]])
+    found = started(Functions, len(x), x=x, y=y)
+    assert_array_equal(found["floors"], x // y)
+    assert_allclose(found["remainders"], x % y, rtol=1e-15)

@@ -96,6 +96,7 @@ FAULTS = [
         ["mine.py, line 28", "where(condition"],
     ),
     (MY_EXP3, "self.L[arm] +=", "self.M[arm] +=", ["mine.py, line 28", "self.M is not declared"]),
+    (MY_EXP3, "scale: Lanes", "scale: float", ["self.scale is declared as float", "`Lanes` or `Arms`"]),
     (MY_EXP3, "loss / p", "open('x')", ["does not compile", "open"]),
     (MY_EXP3, "1 / total", "2 / total", ["round 1 were not a distribution"]),
     (MY_EXP3, "self.L[0]", "self.L[self.K]", ["IndexError", "arms count from 0"]),

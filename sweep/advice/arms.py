@@ -321,7 +321,7 @@ def _compared_strata(log: Log, plain: Strata) -> Strata:
     unless the weights clearly change a difference, as they can if only some arms were available.
     """
     weighted = _log_strata(log, weighted=True) if has_propensities(log) else plain
-    if not log.is_learners or log.context is not None:
+    if not log.is_learners or log.context is not None or log.context_candidates:
         return weighted
     pairs = np.triu_indices(log.K, 1)
     found = weighted.differences(*pairs)

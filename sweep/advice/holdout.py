@@ -10,6 +10,8 @@ import polars as pl
 from scipy.special import ndtri, stdtrit
 
 from sweep.advice.checks import is_sorted, select
+from sweep.encoder import Encoder
+from sweep.plan.contexts import ContextLogReplay, ContextTableReplay, as_decisions
 from sweep.plan.replay import LogReplay, TableReplay, are_successes
 from sweep.tables.options import TableOptions
 from sweep.tables.table import Log, Table
@@ -168,7 +170,11 @@ class Fold:
     def baselines(self, fixed_arm: str) -> dict[str, StretchSums]:
         """Uniform play, always that arm, and for a log what was logged."""
         K, arm = self.replay.K, self.arms.index(fixed_arm)
-        uniform = self.totals[:, :K].sum(axis=1), self.weights[:, :K].sum(axis=1), self._size(np.ones(K))
+        uniform = (
+            self.totals[:, :K].sum(axis=1),
+            self.weights[:, :K].sum(axis=1),
+            self.effective_size(np.ones(K)),
+        )
         return {
             "uniform": StretchSums(*uniform),
             "best_fixed": StretchSums(self.totals[:, arm], self.weights[:, arm], self.sizes[arm]),
@@ -186,12 +192,12 @@ class Fold:
         return StretchSums(
             totals.sum(axis=0),
             decisions.sum(axis=0),
-            size=min(self._size(np.sum(runs["pulls"].to_list(), axis=0)), count),
+            size=min(self.effective_size(np.sum(runs["pulls"].to_list(), axis=0)), count),
             seed_variance=float(np.var(errors, ddof=1) * len(runs)),
             is_whole=2 * count >= len(runs) * self.replay.T and not self.untried(),
         )
 
-    def _size(self, plays: np.ndarray) -> float:
+    def effective_size(self, plays: np.ndarray) -> float:
         """Kish's effective size, for play that is shared out like this. Runs share the rows, and add none."""
         if self.spread is not None:
             return float(self.sizes[0])
@@ -201,9 +207,10 @@ class Fold:
 def split(dataset: Table | Log, options: TableOptions, holdout: float) -> tuple[Fold, Fold] | None:
     """The earlier rows and the last `holdout` of them. None if the earlier ones offer nothing to choose.
 
-    The earlier fold, with its arms and its scale, owes nothing to the held-out one. A log with no times that
-    is sorted by arm or by outcome is shuffled first.
+    The earlier fold, with its arms, its scale and the encoding of its context, owes nothing to the held-out
+    one.
     """
+    dataset = _in_playing_order(dataset)
     rows = dataset.T if isinstance(dataset, Table) else len(dataset.chosen)
     cut = int(rows * (1 - holdout))
     if min(cut, rows - cut) < 2:
@@ -212,10 +219,33 @@ def split(dataset: Table | Log, options: TableOptions, holdout: float) -> tuple[
         return _split_log(dataset, options, cut)
     first, last = dataset.values(0, cut), dataset.values(cut, rows)
     scaling = _scaling(_extent(first), options)
-    return (
-        Fold(TableReplay(_part(dataset, "earlier", scaling, numbers=first, T=len(first)))),
-        Fold(TableReplay(_part(dataset, "held out", scaling, numbers=last, T=len(last)))),
+    parts = (
+        _part(dataset, "earlier", scaling, slice(cut), numbers=first, T=len(first)),
+        _part(dataset, "held out", scaling, slice(cut, None), numbers=last, T=len(last)),
     )
+    encoder = None if dataset.context is None else Encoder.fit(parts[0].context)
+    earlier, held_out = (
+        ContextTableReplay(part, encoder) if encoder else TableReplay(part) for part in parts
+    )
+    return Fold(earlier), Fold(held_out)
+
+
+def _in_playing_order(dataset: Table | Log) -> Table | Log:
+    """Shuffled if that was asked for, or if a log has no times and may be sorted by what is judged."""
+    random = np.random.default_rng(0)
+    if isinstance(dataset, Table):
+        if not dataset.shuffle:
+            return dataset
+        order = random.permutation(dataset.T)
+        context = None if dataset.context is None else dataset.context[order]
+        return replace(dataset, numbers=dataset.values(0, dataset.T)[order], context=context)
+    has_context, is_untimed = dataset.context is not None, dataset.times is None
+    log = as_decisions(dataset) if has_context else dataset
+    if log.shuffle or (is_untimed and (has_context or is_sorted(log))):
+        return select(replace(log, times=None), random.permutation(len(log.chosen)))
+    if log is dataset or log.times is None:
+        return log
+    return select(log, np.lexsort([random.random(len(log.times)), log.times]))  # counts, now single decisions
 
 
 def scaling_of(dataset: Table | Log, options: TableOptions) -> Scaling:
@@ -226,8 +256,6 @@ def scaling_of(dataset: Table | Log, options: TableOptions) -> Scaling:
 
 
 def _split_log(log: Log, options: TableOptions, cut: int) -> tuple[Fold, Fold] | None:
-    if log.times is None and is_sorted(log):
-        log = select(log, np.random.default_rng(0).permutation(len(log.chosen)))
     if log.times is not None and 2 * (start := np.searchsorted(log.times, log.times[cut])) > cut:
         cut = int(start)  # the rows of one time stay together
     is_known = np.bincount(log.chosen[:cut], minlength=log.K) > 0
@@ -243,10 +271,13 @@ def _split_log(log: Log, options: TableOptions, cut: int) -> tuple[Fold, Fold] |
     )
     earlier = replace(log, arms=log.arms[:K], **first)
     scaling = scaling_of(earlier, options)
-    return (
-        Fold(LogReplay(_part(earlier, "earlier", scaling, **first))),
-        Fold(LogReplay(_part(log, "held out", scaling, **last), K)),
+    parts = (
+        _part(earlier, "earlier", scaling, slice(cut), **first),
+        _part(log, "held out", scaling, slice(cut, None), **last),
     )
+    encoder = None if log.context is None else Encoder.fit(parts[0].context)
+    past, held_out = (ContextLogReplay(part, K, encoder) if encoder else LogReplay(part, K) for part in parts)
+    return Fold(past), Fold(held_out)
 
 
 def _extent(values: np.ndarray) -> tuple[float, float]:
@@ -262,9 +293,10 @@ def _scaling(extent: tuple[float, float], options: TableOptions) -> Scaling:
     return Scaling(float(low), float(high), options.values == "reward")
 
 
-def _part(dataset: Any, name: str, scaling: Scaling, **fields: Any) -> Any:
+def _part(dataset: Any, name: str, scaling: Scaling, rows: slice, **fields: Any) -> Any:
     fingerprint = hashlib.sha256(f"{dataset.K} {list(fields)}".encode())
     for field in fields.values():
         fingerprint.update(np.ascontiguousarray(field).data)
     name = f"{dataset.name} ({name})"
+    fields |= {"context": None if dataset.context is None else dataset.context[rows], "shuffle": False}
     return replace(dataset, name=name, scaling=scaling, fingerprint=fingerprint.hexdigest(), **fields)

@@ -37,6 +37,9 @@ def page_of(advice: Advice, notices: Sequence[str]) -> str:
         differences=chart(
             {name: differences[name] for name in arms if name in differences}, leaders, zero=True
         ),
+        context=chart(
+            {"choosing by context": advice.context["gain"]} if advice.context else {}, [], zero=True
+        ),
         gains=chart(
             {f"over {names[name]}": advice.gains[name] for name in names},
             [f"over {names[name]}" for name in advice.beats],

@@ -44,6 +44,11 @@ class Advice:
             seems. None if they are parted, or if the rows cannot say.
         reason: Why they are not parted: "too_few_rows", "too_close", "too_little_exploration",
             "never_together", "unsteady", "changed" or "late". None if they are.
+        context: None unless the option `context` was given. Then its `columns`; whether it `helps`; the
+            held-out `gain` of choosing by it, `against` "best_fixed" or the best "rule" without context;
+            and, if it helps, the `winners`: for each `group` of the most telling `column`, its `share` of
+            the rows, the `arm` that wins there, and the `agreement`, which is the share of the group that
+            gets that arm.
         choice: The `algorithm` and `params` of the rule that the earlier rows chose.
         candidates: For each algorithm, its `params`, its figure on the held-out rows, and its `gain` there
             over the fixed arm. This and the next three are empty if the file supports no replay.
@@ -62,6 +67,7 @@ class Advice:
     lead: Figures | None
     rows_needed: int | None
     reason: Reason | None
+    context: dict[str, Any] | None
     choice: dict[str, Any]
     candidates: list[Figures]
     baselines: dict[str, Figures]
@@ -85,6 +91,7 @@ class Advice:
 
     def __repr__(self) -> str:
         parts = [_wrapped(headline(self)), _aligned(arm_table(self._comparison, self.data))]
+        parts += [_wrapped(context_finding(self))] * bool(self.context)
         if self.baselines:
             parts += [_wrapped(method(self)), _aligned(rule_table(self))]
         parts += ["\n".join(map(_wrapped, self.notes))] * bool(self.notes)
@@ -93,7 +100,9 @@ class Advice:
 
     def _repr_html_(self) -> str:
         tables = [(headline(self), arm_table(self._comparison, self.data))]
-        tables += [(method(self), rule_table(self))] if self.baselines else []
+        tables += (
+            [(f"{context_finding(self)} {method(self)}".strip(), rule_table(self))] if self.baselines else []
+        )
         return "".join(
             html_table(title, rows[0], [("", rows[1:])], self.notes * (rows is tables[-1][1]))
             for title, rows in tables
@@ -103,6 +112,8 @@ class Advice:
 def headline(advice: Advice) -> str:
     """The verdict, and what was found about the arms."""
     rule, names = rule_name(advice.choice), baseline_names(advice)
+    if advice.verdict == "deploy" and advice.context and advice.context["helps"]:
+        return f"Deploy {rule}. The best arm depends on the context."
     if advice.verdict == "deploy":
         beaten = _listed([names[name] for name in advice.beats], "and")
         others = _listed([words for name, words in names.items() if name not in advice.beats], "or")
@@ -143,6 +154,27 @@ def arm_finding(comparison: ArmComparison) -> str:
     if not beaten:
         return f"No arm is clearly better than another. {why}"
     return f"{_named(beaten)} {'is' if len(beaten) == 1 else 'are'} clearly beaten. {why}"
+
+
+def context_finding(advice: Advice) -> str:
+    """Whether context helps, and for whom each arm wins. Empty if none was given."""
+    if not (context := advice.context):
+        return ""
+    other = "the best rule without it" if context["against"] == "rule" else f"always {advice.best_arm!r}"
+    text = (
+        f"Context {'helps' if context['helps'] else 'is not shown to help here'}. On the held-out rows, "
+        f"choosing by {_named(context['columns'])} gains {shown([context['gain']], '+')[0]} over {other}."
+    )
+    winners = context["winners"]
+    arms = list(dict.fromkeys(each["arm"] for each in winners))
+    for arm in arms[:MOST_NAMED] if len(arms) > 1 else ():
+        won = [each for each in winners if each["arm"] == arm]
+        share = sum(each["share"] for each in won)
+        is_plain = sum(each["share"] * each["agreement"] for each in won) > 0.9 * share
+        groups = _named([each["group"] for each in won], "or")
+        text += f" {arm!r} {'wins' if is_plain else 'wins most often'} where {won[0]['column']!r} is {groups}"
+        text += f" ({share:.0%} of the rows)."
+    return text
 
 
 def _lead(subject: str, lead: Figures | None) -> str:
@@ -228,9 +260,11 @@ def serving(advice: Advice) -> str:
 
 def loading(advice: Advice) -> list[str]:
     """The lines of Python that put the learner to work."""
+    context = "context={...}" * ("context" in advice._keywords)
     return [
         f"learner = sweep.load_learner({json.dumps(f'{advice.path}/{LEARNER}', ensure_ascii=False)})",
-        "decision = learner.decide()  # use decision.arm, then: learner.observe(decision.id, value)",
+        f"decision = learner.decide({context})",
+        "learner.observe(decision.id, value)  # when the outcome of decision.arm is known",
     ]
 
 
@@ -251,9 +285,9 @@ def _mean_of(data: Mapping[str, Any]) -> str:
     return f"mean {data['quantity']}" if data["quantity"] else "mean"
 
 
-def _named(arms: list[str]) -> str:
+def _named(arms: list[str], word: str = "and") -> str:
     more = [f"{len(arms) - MOST_NAMED:,} more"] * (len(arms) > MOST_NAMED)
-    return _listed([*map(repr, arms[:MOST_NAMED]), *more], "and")
+    return _listed([*map(repr, arms[:MOST_NAMED]), *more], word)
 
 
 def _listed(items: list[str], word: str) -> str:

@@ -41,6 +41,15 @@ GRID_FOR_AMOUNTS: SearchGrid = {
     "self_tuning": [{}],
     "discounted_ucb": [{"gamma": gamma, "xi": xi} for gamma, xi in zip(DISCOUNTS, BONUSES, strict=True)],
 }
+# With a large γ it is `lin_ucb`, but for a little exploration, which keeps its log usable.
+SQUARE_CB = [
+    *(
+        {"gamma": gamma, "alpha": alpha}
+        for gamma, alpha in [(100, 1), (100, 0.25), (1000, 0.25), (1000, 0.05)]
+    ),
+    *({"gamma": 1000, "alpha": 0.25, "drift": drift} for drift in (1e-4, 0.01)),
+]
+MOST_SEGMENTS = 256
 PROVEN = ("thompson", "tsallis_inf")  # at their first setting
 UNTUNED = "self_tuning"
 
@@ -75,6 +84,7 @@ class RuleComparison:
     logged_beats: list[str] = field(default_factory=list)  # "choice", and the other baselines
     fixed_beats_uniform: bool = False
     settings: int = 0
+    sums: StretchSums | None = None  # of the choice, on the held-out rows
     notes: list[str] = field(default_factory=list)
 
 
@@ -110,7 +120,9 @@ class Replayer:
             "name": self.name,
             "seeds": BLOCK * min(max(wanted, blocks[0]), blocks[1]),
             "delay": min(delay, fold.replay.T),  # any longer one plays the same, in more memory
-            "losses": [{"file": fold.replay, **self.options.model_dump(exclude_defaults=True)}],
+            "losses": [
+                {"file": fold.replay, **self.options.model_dump(exclude_defaults=True, exclude={"shuffle"})}
+            ],
             "algorithms": [
                 {"name": name, **params} for name, settings in grid.items() for params in settings
             ],
@@ -127,8 +139,16 @@ class Replayer:
         by_cell, found = curves.partition_by("cell_id", as_dict=True), defaultdict(list)
         for cell in plan.cells:
             sums = fold.replayed(runs[cell.id,], by_cell[cell.id,])
-            found[cell.algorithm.name].append(Candidate(cell.algorithm.name, dict(cell.written), sums))
+            name, params = cell.algorithm.name, dict(cell.written)
+            params.pop("base", None)  # a wrapper's default, which the plan spells out
+            found[name].append(Candidate(name, params, sums))
         return dict(found)
+
+
+def grid_for_contexts(segments: int) -> SearchGrid:
+    """A ridge model for each arm, and `thompson` for each segment if the context has this few of them."""
+    by_segment = {"by_segment": [{"segments": segments + 1}]}  # the last copy serves segments not yet seen
+    return {"square_cb": SQUARE_CB} | (by_segment if segments < MOST_SEGMENTS else {})
 
 
 def compare_rules(
@@ -173,6 +193,7 @@ def compare_rules(
             if logged and gain(logged, sums)["low"] > 0
         ],
         fixed_beats_uniform=gain(baselines["best_fixed"], baselines["uniform"])["low"] > 0,
+        sums=chosen,
         settings=sum(map(len, tried.values())),
         notes=_notes(held_out, chosen, delay),
     )
@@ -184,11 +205,13 @@ def choose(
     """The choice, and one setting of each algorithm, best first.
 
     The better of the rules with a proof stands unless the untuned rule is clearly better. Whichever is then
-    ahead stands unless a tuned setting is clearly better than it.
+    ahead stands unless a tuned setting is clearly better than it. Of contextual rules, the best is taken.
     """
     sign = 1 if estimator.is_reward else -1
     scored = sorted((_best_setting(settings, sign) for settings in tried.values()), key=lambda each: -each[0])
     finalists = [candidate for _, candidate in scored]
+    if UNTUNED not in tried:
+        return finalists[0], finalists
     choice = max((tried[name][0] for name in PROVEN if name in tried), key=lambda each: sign * each.sums.mean)
     for rivals in (tried[UNTUNED], finalists):
         better = (each for each in rivals if estimator.gain(each.sums, choice.sums, RIVALS).low > 0)

@@ -10,12 +10,21 @@ from filelock import FileLock, Timeout
 
 from sweep.advice import checks
 from sweep.advice.arms import LEVEL, ArmComparison, compare_arms, level_for
+from sweep.advice.context import compare_contexts
 from sweep.advice.holdout import Fold, scaling_of, split
 from sweep.advice.page import page_of
 from sweep.advice.result import LEARNER, PAGE, Advice, Verdict, arms_in_words
-from sweep.advice.rules import GRID_FOR_AMOUNTS, GRID_FOR_CLICKS, Replayer, RuleComparison, compare_rules
+from sweep.advice.rules import (
+    GRID_FOR_AMOUNTS,
+    GRID_FOR_CLICKS,
+    Replayer,
+    RuleComparison,
+    compare_rules,
+    grid_for_contexts,
+)
 from sweep.messages.errors import InputError, SweepError
 from sweep.messages.notices import notice
+from sweep.plan.contexts import ContextLogReplay, ContextTableReplay
 from sweep.plan.files import account
 from sweep.plan.grid import to_json
 from sweep.plan.replay import LogReplay, are_successes, assumptions_of
@@ -23,6 +32,7 @@ from sweep.spec.schema import MAX_DELAY
 from sweep.store.folder import Folder
 from sweep.store.manifest import MANIFEST, PRODUCT, find_manifest, read_json
 from sweep.store.schema import FORMAT_VERSION
+from sweep.tables.grid import listing
 from sweep.tables.table import Log, Table
 from sweep.tables.values.scaling import SCALED
 
@@ -33,6 +43,10 @@ NO_REPLAY = (
 ORDER_MATTERS = (
     "The rule does well in the order of the file. But the file has no times, so that order may be the "
     "export's. If it is the order of the decisions, say so with --time none."
+)
+SLOW_START = (
+    "Context helps, but from a fresh start the rule learns it too slowly to win on the held-out rows. "
+    "Start the learner from this file with `learner.replay`, or fix each group's arm as shown."
 )
 KNOWN_AT_ONCE = (
     "In service, a missing click is known only after a while, which slows a rule that follows change. "
@@ -73,24 +87,53 @@ def answer(dataset: Table | Log, question: Question, replayer: Replayer) -> Advi
     delay = delay if question.delay is None else question.delay
     folds = split(dataset, options, question.holdout)
     best_arm, rules = _fixed_arm(arms, dataset, folds), RuleComparison(notes=[NO_REPLAY])
+    is_ordered = isinstance(dataset, Table) or dataset.times is not None
+    context, encoder = None, None
     if folds:
         decisions = sum(arm["decisions"] for arm in arms.arms)
         level = float(level_for(LEVEL, question.holdout * decisions, question.sequential))
         grid = GRID_FOR_CLICKS if _has_clicks(folds[0]) else GRID_FOR_AMOUNTS
         rules = compare_rules(*folds, grid, replayer, delay, best_arm, level, arms.design_effect)
 
-    is_ordered = isinstance(dataset, Table) or dataset.times is not None
     verdict = verdict_on(arms, rules, is_ordered)
+    if folds and isinstance(folds[0].replay, ContextTableReplay | ContextLogReplay):
+        estimator = replace(folds[1].estimator(folds[0]), level=level, design_effect=arms.design_effect)
+        context = compare_contexts(*folds, best_arm, estimator, rules.sums if verdict == "deploy" else None)
+        if context["helps"]:
+            contexts, plain = folds[0].replay.contexts, rules
+            grid, encoder = grid_for_contexts(contexts.segments), contexts.encoder
+            rules = compare_rules(*folds, grid, replayer, delay, best_arm, level, arms.design_effect)
+            rules = replace(
+                rules,
+                candidates=rules.candidates + plain.candidates,
+                settings=rules.settings + plain.settings,
+            )
+            verdict = verdict_with_context(arms, rules)
+    elif dataset.context is None and dataset.context_candidates:
+        notes.append(
+            f"The best arm may depend on {listing(dataset.context_candidates, 4)}. To find out, name with "
+            "--context each column that is known before the decision."
+        )
     notes += [*arms.notes, *rules.notes, *(assumptions_of(dataset) if isinstance(dataset, Log) else [])]
-    if verdict != "deploy" and verdict_on(arms, rules, is_ordered=True) == "deploy":
+    if encoder and verdict != "deploy" and not arms.may_be_late:
+        notes.insert(0, SLOW_START)
+    if not encoder and verdict != "deploy" and verdict_on(arms, rules, is_ordered=True) == "deploy":
         notes.insert(0, ORDER_MATTERS)
-    if verdict == "deploy" and folds and _has_clicks(folds[0]) and question.delay is None and not delay:
+    if (
+        verdict == "deploy"
+        and not encoder
+        and folds
+        and _has_clicks(folds[0])
+        and question.delay is None
+        and not delay
+    ):
         notes.insert(0, KNOWN_AT_ONCE)
     scaling = folds[0].replay.scaling if folds else scaling_of(dataset, options)
     advice = Advice(
         verdict=verdict,
         **{name: getattr(arms, name) for name in ("arms", "differences", "lead", "rows_needed", "reason")},
         best_arm=best_arm,
+        context=context,
         **{name: getattr(rules, name) for name in ("choice", "candidates", "baselines", "gains", "beats")},
         data=data
         | {
@@ -108,6 +151,7 @@ def answer(dataset: Table | Log, question: Question, replayer: Replayer) -> Advi
         _comparison=arms,
         _keywords={"arms": dataset.arms, "values": options.values, "scale": (scaling.low, scaling.high)}
         | ({"T": folds[1].replay.T} if folds else {})
+        | ({"context": encoder} if encoder else {})
         | _expiry(question.wait, options.missing, scaling.low, scaling.high),
     )
     _write(advice, replayer.folder, notices)
@@ -133,6 +177,15 @@ def verdict_on(arms: ArmComparison, rules: RuleComparison, is_ordered: bool) -> 
     if is_ordered and to_beat <= set(rules.beats):
         return "logged" if "choice" in rules.logged_beats else "deploy"
     return "logged" if to_beat <= set(rules.logged_beats) else by_arms
+
+
+def verdict_with_context(arms: ArmComparison, rules: RuleComparison) -> Verdict:
+    """Where context helps, its rule is deployed, unless it loses in replay or outcomes are missing."""
+    if "choice" in rules.logged_beats and not arms.may_be_late:
+        return "logged"
+    if arms.may_be_late or rules.gains["best_fixed"]["high"] < 0:
+        return verdict_on(arms, RuleComparison(), is_ordered=False)
+    return "deploy"
 
 
 def _without_strays(dataset: Table | Log, arms: ArmComparison) -> Table | Log:

@@ -100,6 +100,14 @@ def sorted_by(seed, column="arm"):
     return plain(seed, (0.05, 0.08), 20_000).drop("time").sort(column, maintain_order=True)
 
 
+def segments(seed, effect=0.04):
+    """A on mobile and B on desktop. `age` is idle."""
+    rng, day = start(seed, 60_000)
+    arm, device = rng.integers(2, size=(2, len(day)))
+    context = {"device": np.array(["mobile", "desktop"])[device], "age": rng.integers(18, 80, len(day))}
+    return log_of(rng, day, arm, 0.04 + effect * (arm == device), **context)
+
+
 def daily_swings(seed, effect=0.0):
     """Nothing. Each arm's rate swings from day to day by far more than its 100,000 trials explain."""
     rng = np.random.default_rng(seed)

@@ -61,7 +61,7 @@ ENOUGH_DECISIONS = 50_000  # over a setting's runs; short runs get more seeds to
 TO_LEARN = 10  # decisions for each arm, below which a rule has hardly begun
 
 
-class Candidate(NamedTuple):
+class TriedSetting(NamedTuple):
     """One setting of an algorithm, and what it got in a replay."""
 
     algorithm: str
@@ -100,13 +100,13 @@ class Replayer:
     track: str
     tracking_uri: str | None
 
-    def tune(self, earlier: Fold, grid: SearchGrid, delay: int) -> dict[str, list[Candidate]]:
+    def tune(self, earlier: Fold, grid: SearchGrid, delay: int) -> dict[str, list[TriedSetting]]:
         """Play every setting. MLflow would take longer over them than they take to play."""
         return self._replay(
             earlier, grid, delay, open_folder(f"{self.folder}/{TUNING}"), "none", blocks=(1, 2)
         )
 
-    def judge(self, held_out: Fold, finalists: list[Candidate], delay: int) -> dict[str, Candidate]:
+    def judge(self, held_out: Fold, finalists: list[TriedSetting], delay: int) -> dict[str, TriedSetting]:
         """Play one setting of each algorithm, from a fresh start."""
         grid = {each.algorithm: [each.params] for each in finalists}
         found = self._replay(held_out, grid, delay, self.folder, self.track, blocks=(2, 8))
@@ -114,7 +114,7 @@ class Replayer:
 
     def _replay(
         self, fold: Fold, grid: SearchGrid, delay: int, folder: Folder, track: str, blocks: tuple[int, int]
-    ) -> dict[str, list[Candidate]]:
+    ) -> dict[str, list[TriedSetting]]:
         wanted = ENOUGH_DECISIONS // (BLOCK * fold.replay.T)
         spec = {
             "name": self.name,
@@ -141,7 +141,7 @@ class Replayer:
             sums = fold.replayed(runs[cell.id,], by_cell[cell.id,])
             name, params = cell.algorithm.name, dict(cell.written)
             params.pop("base", None)  # a wrapper's default, which the plan spells out
-            found[name].append(Candidate(name, params, sums))
+            found[name].append(TriedSetting(name, params, sums))
         return dict(found)
 
 
@@ -200,8 +200,8 @@ def compare_rules(
 
 
 def choose(
-    tried: Mapping[str, Sequence[Candidate]], estimator: IntervalEstimator
-) -> tuple[Candidate, list[Candidate]]:
+    tried: Mapping[str, Sequence[TriedSetting]], estimator: IntervalEstimator
+) -> tuple[TriedSetting, list[TriedSetting]]:
     """The choice, and one setting of each algorithm, best first.
 
     The better of the rules with a proof stands unless the untuned rule is clearly better. Whichever is then
@@ -219,7 +219,7 @@ def choose(
     return choice, [choice if each.algorithm == choice.algorithm else each for each in finalists]
 
 
-def _best_setting(settings: Sequence[Candidate], sign: int) -> tuple[float, Candidate]:
+def _best_setting(settings: Sequence[TriedSetting], sign: int) -> tuple[float, TriedSetting]:
     """A setting counts half and its neighbours the rest, so that a lucky one beside a cliff does not win."""
     means = np.array([each.sums.mean for each in settings]) * sign
     scores = np.convolve(np.pad(means, 1, "reflect"), [0.25, 0.5, 0.25], "valid")

@@ -28,11 +28,13 @@ class Algorithm:
 
     name: ClassVar[str]
     revision: ClassVar[int]  # of a built-in one: raised when its numbers change
-    # Its group in `sweep list`: "smooth", "any", "adversarial", "stochastic", "changing" or "reference"
+    # Its group in `sweep list`: "smooth", "any", "adversarial", "stochastic", "changing", "best_arm",
+    # "wrapper" or "reference"
     made_for: ClassVar[str] = ""
     presets: ClassVar[Mapping[str, Mapping[str, Value]]] = {}
     cost: ClassVar[float] = 1  # of a round, against recent_arm's; for scheduling and estimates
     sampled: ClassVar[bool] = False  # `prepare` only draws at random, so each decision may run it afresh
+    takes_unbounded: ClassVar[Any] = False  # True if it can learn from losses outside [0, 1]
 
     K: int
     T: int

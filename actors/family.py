@@ -27,6 +27,7 @@ class Family:
 
     name: ClassVar[str]
     revision: ClassVar[int]  # of a built-in one: raised when its numbers change
+    unbounded: ClassVar[Any] = False  # True if losses may leave [0, 1]. A property may go by the parameters
 
     K: int
     T: int
@@ -191,6 +192,7 @@ def family_layout(owner: Any) -> Layout:
     own = vars(owner).get("played_loss")
     methods = {
         "_played_loss": own if callable(own) else LaneFamily.played_loss,
+        "_prepare_played": vars(owner).get("_prepare_played", owner.prepare),
         "_announce": owner.announce if {Context, Absent} & {*state.values()} else LaneFamily.announce,
     }
     return Layout(

@@ -1,9 +1,10 @@
 """How algorithms and loss families declare what a spec may sweep."""
 
+import functools
 import inspect
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -15,7 +16,8 @@ class Parameter:
     """A sweepable setting. Its default is a number, a word, or an expression as in a spec.
 
     An expression may use the parameters declared before it. Each of `words` is allowed in place of a
-    number, and an update rule sees it as a condition of the same name.
+    number, and an update rule sees it as a condition of the same name. A parameter that is `added` to a class
+    with stored runs leaves their ids as they are, so its default must give the numbers that they have.
     """
 
     default: Value
@@ -28,6 +30,7 @@ class Parameter:
     words: tuple[str, ...] = ()
     only_words: bool = False
     depth: int = 0  # for a family: 1 if one value is a list of numbers, and 2 if it is a list of lists
+    added: bool = False
 
     def __get__(self, instance: object, owner: type) -> Any:
         """Tells type checkers that on an instance the name stands for the value."""
@@ -44,6 +47,37 @@ class Parameter:
         number = f"{'whole ' * self.whole}number{'s' * bool(self.depth)} {bounds}".strip()
         number = f"{('a', 'a list of', 'a list of lists of')[self.depth]} {number}"
         return " or ".join([number] * (not self.only_words) + [f'"{word}"' for word in self.words])
+
+
+@dataclass(frozen=True)
+class Switch(Parameter):
+    """A parameter that is true or false."""
+
+    def domain(self) -> str:
+        return "true or false"
+
+
+def unless_redeclared(*names: str) -> Callable[[Callable[..., Any]], Any]:
+    """For a compiled method that returns these `added` parameters.
+
+    A subclass that is older than they are may mean something else by their names. There the method returns
+    their defaults, so that the subclass keeps its numbers.
+    """
+    return functools.partial(_AddedValues, names)
+
+
+class _AddedValues:
+    def __init__(self, names: tuple[str, ...], method: Callable[..., Any]) -> None:
+        self.names, self.method = names, method
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        defaults = tuple(float(vars(owner)[each].default) for each in self.names)
+        self.defaults = lambda self: defaults
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        parameters = declared_parameters(owner)
+        intact = all(name in parameters and parameters[name].added for name in self.names)
+        return (self.method if intact else self.defaults).__get__(instance, owner)
 
 
 def own_annotations(owner: type) -> dict[str, Any]:

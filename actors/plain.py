@@ -91,6 +91,7 @@ def wrap(policy: type) -> type[Plain]:
     snake_case = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", policy.__name__).lower()
     members |= {"name": vars(policy).get("name", snake_case), "policy": policy}
     members |= {"__module__": policy.__module__, "__doc__": policy.__doc__}
+    members.setdefault("takes_unbounded", getattr(policy, "takes_unbounded", False))
     return type(policy.__name__, (PlainWithContext if reads else Plain,), members)
 
 

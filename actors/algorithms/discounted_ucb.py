@@ -15,6 +15,7 @@ class DiscountedUcb(MeanIndexPolicy):
     name = "discounted_ucb"
     revision = 1
     made_for = "changing"
+    takes_unbounded = True
     cost = 1.2
     switches = Parameter(1, "The number of switches that γ is tuned for", at_least=0)
     gamma = Parameter("1 - sqrt(min(switches/T, 1))/4", "The discount γ", above=0, at_most=1)

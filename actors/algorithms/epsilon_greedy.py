@@ -16,6 +16,7 @@ class EpsilonGreedy(MeanIndexPolicy):
     name = "epsilon_greedy"
     revision = 1
     made_for = "stochastic"
+    takes_unbounded = True
     epsilon = Parameter(0.1, "The exploration ε", at_least=0, at_most=1, words=("decaying",))
     c = Parameter(0.2, 'For "decaying": the factor c (the proof needs more than 5)', above=0)
     d = Parameter(0.1, 'For "decaying": a lower bound on the gap to the second best arm', above=0, at_most=1)

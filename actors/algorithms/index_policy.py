@@ -69,4 +69,4 @@ class MeanIndexPolicy(IndexPolicy):
 def discount(counts: Arms, gamma: Lanes) -> None:
     """Multiply by γ. What fades away becomes 0, since processors are slow on the smallest numbers."""
     for i in range(len(counts)):
-        counts[i] = where(counts[i] > 1e-100, gamma * counts[i], 0)
+        counts[i] = where(abs(counts[i]) > 1e-100, gamma * counts[i], 0)

@@ -17,6 +17,7 @@ class Moss(MeanIndexPolicy):
     name = "moss"
     revision = 1
     made_for = "stochastic"
+    takes_unbounded = True
     cost = 1.2
     horizon = Parameter("T", "The number of rounds that it plans for", at_least=1, words=("anytime",))
     anytime: Any

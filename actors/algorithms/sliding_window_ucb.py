@@ -15,6 +15,7 @@ class SlidingWindowUcb(MeanIndexPolicy):
     name = "sliding_window_ucb"
     revision = 1
     made_for = "changing"
+    takes_unbounded = True
     cost = 1.3
     switches = Parameter(1, "The number of switches that τ is tuned for", at_least=1)
     window = Parameter(

@@ -15,6 +15,7 @@ class Ucb1(MeanIndexPolicy):
     name = "ucb1"
     revision = 1
     made_for = "stochastic"
+    takes_unbounded = True
     alpha = Parameter(2, "The exploration α", at_least=0)
 
     def index(self, i: int) -> Lanes:

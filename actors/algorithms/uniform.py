@@ -10,6 +10,7 @@ class Uniform(Algorithm):
     name = "uniform"
     revision = 1
     made_for = "reference"
+    takes_unbounded = True
 
     def probability(self, i: int) -> Lanes:
         return 1 / self.K

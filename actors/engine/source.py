@@ -77,7 +77,7 @@ class Source:
 
     def first_sums(self) -> np.ndarray:
         sums = np.zeros((self.count, (EXCHANGE if self.played_only else SUMS).height(self.K)))
-        sums[:, SUMS.rows("highest", self.K)] = 1
+        sums[:, [SUMS.rows("lowest", self.K), SUMS.rows("highest", self.K)]] = self.table.limits
         return sums
 
     def round_hooks(self) -> tuple[int, int]:
@@ -173,7 +173,7 @@ class Source:
         """Raise if a loss up to round t was none. Only `sound` lanes count: a failed run explains itself."""
         outside_at = self.latest("outside_at")[(self.latest("outside_at") > 0) & sound]
         if len(outside_at):
-            raise ValueError(f"a loss in round {outside_at.min():,.0f} is outside [0, 1]")
+            raise ValueError(f"a loss in round {outside_at.min():,.0f} is {self.table.outside_limits}")
         if not self.played_only and (np.isnan(self.least_total()) & sound).any():
             raise ValueError(f"a loss in the first {t:,} rounds is NaN")
 

@@ -49,7 +49,7 @@ def answer(sums_at: int, source_at: int, K: int, T: int, t: int) -> None:
     if t == 0:
         set_up(source)
     else:
-        source.prepare()
+        source._prepare_played()
         sums.played_loss = source._played_loss(sums.arm)
         sums.check(sums.played_loss, sums.played_loss)
         source._hear(sums.arm)

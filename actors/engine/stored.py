@@ -54,7 +54,7 @@ class StoredSource(Source):
                 return t
             tables = [read_only(shard[skipped : skipped + end - t])]
         for table in tables:
-            _check(table, t, (end - t, self.K))
+            _check(table, t, (end - t, self.K), self.table)
         tables += tables[-1:] * (self.width - len(tables))
         self.shard, self.before = np.stack(tables, axis=-1) if self.width > 1 else tables[0], t
         link(self.memory, self.layout, "cells", self.shard.ctypes.data, (end - t) * self.K)
@@ -76,12 +76,15 @@ class StoredSource(Source):
         return super().state() | {"carry": np.array([family.carry for family in self.families])}
 
 
-def _check(losses: np.ndarray, t: int, shape: tuple[int, int]) -> None:
+def _check(losses: np.ndarray, t: int, shape: tuple[int, int], table: TableSpec) -> None:
     if losses.shape != shape:
         raise ValueError(f"losses(t) gave the shape {losses.shape}, not {shape}")
-    if not (losses.min() >= 0 and losses.max() <= 1):
-        row, arm = np.argwhere(~((losses >= 0) & (losses <= 1)))[0]
-        raise ValueError(f"arm {arm} has the loss {losses[row, arm]} in round {t + 1 + row}, outside [0, 1]")
+    lowest, highest = table.limits
+    if not (losses.min() >= lowest and losses.max() <= highest):
+        row, arm = np.argwhere(~((losses >= lowest) & (losses <= highest)))[0]
+        raise ValueError(
+            f"arm {arm} has the loss {losses[row, arm]} in round {t + 1 + row}, {table.outside_limits}"
+        )
 
 
 def _opened(table: TableSpec, table_seed: int) -> Family:

@@ -15,6 +15,7 @@ from actors.parameter import Value, configured
 
 SHARD_CELLS = 2**16  # half a megabyte, which stays in a core's own cache
 CHECKPOINTS = 64
+LARGEST_LOSS = 1e100  # of an unbounded family, so that sums of squares stay finite
 
 # The shard of a user's file with this index, or None if the driver has not sent it along
 Shards = Callable[[int], np.ndarray | None]
@@ -52,6 +53,23 @@ class TableSpec:
         """Whether it is an adversary that sees each round's probabilities."""
         owner = self.family and self.family.load()
         return bool(owner and issubclass(owner, Adversary) and "p" in family_layout(owner).arrays)
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether its losses may leave [0, 1]."""
+        return bool(self.family) and self.configured().unbounded is True
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest loss that it may give."""
+        return (-LARGEST_LOSS, LARGEST_LOSS) if self.unbounded else (0, 1)
+
+    @property
+    def outside_limits(self) -> str:
+        """What an error says of any other loss."""
+        if self.unbounded:
+            return f"not a number within ±{LARGEST_LOSS:g}"
+        return "outside [0, 1]" + ". If that is meant, give the family `unbounded = True`" * bool(self.family)
 
     @property
     def reacts(self) -> bool:

@@ -11,7 +11,7 @@ from actors.lanes.arms import Arms
 from actors.lanes.arrays import Array
 from actors.lanes.layout import Buffer
 from actors.lanes.maths import exp, log, polynomial, quick_log, quotients
-from actors.lanes.variates import REJECTED, gamma_noise, gamma_ratio, normal_pair, split
+from actors.lanes.variates import REJECTED, gamma_noise, gamma_ratio, normal, normal_pair, split
 from actors.lanes.vector import Lanes, any_lane, floor, fma, inline, sqrt, where
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "gamma_ratio",
     "inline",
     "log",
+    "normal",
     "normal_pair",
     "polynomial",
     "quick_log",

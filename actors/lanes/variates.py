@@ -26,6 +26,13 @@ def normal_pair(u: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def normal(u: Lanes) -> Lanes:
+    """A standard normal draw from one uniform in [0, 1), as in `normal(self.random(1))`. It is within ±6."""
+    angle, radius = split(u)
+    return normal_pair(1 - radius, angle)[0]
+
+
+@inline
 def gamma_noise(u: Lanes, v: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """What `gamma_ratio` needs, from two uniforms: two normals and a uniform."""
     angle, coin = split(v)

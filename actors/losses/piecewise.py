@@ -20,15 +20,14 @@ class Piecewise(Stationary):
 
     name = "piecewise"
     revision = 1
-    means = Parameter(
-        "uniform", "Each arm's mean in each stretch", at_least=0, at_most=1, words=("uniform",), depth=2
-    )
+    means = Parameter("uniform", "Each arm's mean in each stretch", words=("uniform",), depth=2)
     starts = Parameter("even", "Each stretch's first round", at_least=1, whole=True, words=("even",), depth=1)
 
     firsts: Shared  # the starts, and then T + 1
     next_first: Lanes
 
     def check(self) -> None:
+        super().check()
         firsts = self.first_rounds()
         if self.means != "uniform" and len(self.means) != len(firsts) - 1:
             raise ValueError(
@@ -50,13 +49,22 @@ class Piecewise(Stationary):
         self.next_first = 1
 
     def prepare(self) -> None:
+        self._follow_stretches()
+        self.draw_normals()
+
+    def _prepare_played(self) -> None:
+        self._follow_stretches()
+
+    def _follow_stretches(self) -> None:
         if any_lane(self.next_first == self.t):  # then in all of them
             stretch = 0
             while any_lane(self.firsts[stretch] < self.t):
                 stretch += 1
             self.take_means(stretch)
             self.next_first = self.firsts[stretch + 1]
-        self.draw_normals()
+
+    def played_loss(self, arm: Lanes) -> Lanes:
+        return self._loss_alone(arm)
 
     def gap_ends(self) -> list[int]:
         return [first - 1 for first in self.first_rounds()[1:]]

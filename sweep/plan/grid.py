@@ -16,7 +16,15 @@ from actors.observation import Context, field_of
 from actors.parameter import Value
 from actors.wrappers import references_in
 from sweep.plan.detail import Detail
-from sweep.spec.settings import PathLengths, Written, identity, lengths_used, setting_of, table_variables
+from sweep.spec.settings import (
+    PathLengths,
+    Written,
+    identity,
+    lengths_used,
+    setting_of,
+    stated,
+    table_variables,
+)
 
 Origin = tuple[str, str]  # something that numbers come from, and its version. Runs on another are stale.
 
@@ -85,7 +93,8 @@ class Losses:
             else {}
         )
         file = {"matrix": self.written["matrix"]} if self.matrix_file else {}
-        return to_json({**self.written, **rest}), to_json({**self.values, **file, **rest})
+        values = stated(self.family.load(), self.written, self.values) if self.family else self.values
+        return to_json({**self.written, **rest}), to_json({**values, **file, **rest})
 
     @functools.cached_property
     def is_stored(self) -> bool:
@@ -94,6 +103,10 @@ class Losses:
     @functools.cached_property
     def reacts(self) -> bool:
         return self.table(0).reacts
+
+    @functools.cached_property
+    def unbounded(self) -> bool:
+        return self.table(0).unbounded
 
     @property
     def has_means(self) -> bool:
@@ -135,9 +148,9 @@ class Losses:
         return "family" if self.family else "file"
 
     @property
-    def is_fixed_and_prompt(self) -> bool:
-        """What every theorem here assumes."""
-        return not (self.reacts or self.delay)
+    def suits_theorems(self) -> bool:
+        """What every theorem here assumes: losses in [0, 1] that are fixed before play and come at once."""
+        return not (self.reacts or self.delay or self.unbounded)
 
     @property
     def opponent_arms(self) -> int:
@@ -213,7 +226,9 @@ class Cell(Player):
             self.losses.T,
         )
         at_most, at_least = (table_variables(K, T, PathLengths.at_most(K, T, change)) for change in (1, 0))
-        return any(at_most[name] != at_least[name] for names in used for name in names)
+        return any(
+            self.losses.unbounded or at_most[name] != at_least[name] for names in used for name in names
+        )
 
     def on(self, lengths: PathLengths) -> tuple[dict[str, Value], Any]:
         """The parameters' values on a table with these path lengths, and the algorithm set to them."""
@@ -242,7 +257,7 @@ class Setting:
         return self.cell.columns | {
             "source": self.cell.losses.source,
             "full_information": issubclass(self.cell.algorithm.load(), FullInformation),
-            "resolved_params": to_json(self.values),
+            "resolved_params": to_json(stated(self.cell.algorithm.load(), self.cell.written, self.values)),
             "resolved_loss_params": self.cell.losses.params[1],
         }
 

@@ -13,6 +13,7 @@ from actors.catalogue import Reference
 from actors.engine.job import describe
 from actors.losses.game import Game
 from actors.memory import Memory, charges_absent, reads_context
+from actors.parameter import configured
 from actors.plain import Plain
 from sweep.messages.errors import InputError
 from sweep.plan.detail import Detail, union
@@ -27,7 +28,16 @@ from sweep.spec.library import Library
 from sweep.spec.metrics import Metric
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
 from sweep.spec.schema import Checkpoints, Spec, SpecDocument
-from sweep.spec.settings import PathLengths, axes_of, label_of, lengths_used, spec_keys
+from sweep.spec.settings import (
+    PathLengths,
+    Written,
+    axes_of,
+    bases_in,
+    label_of,
+    lengths_used,
+    spec_keys,
+    with_defaults,
+)
 
 Axes = Mapping[str, Sequence[Any]]
 MAX_STATE_BYTES = 2**29  # of one run of a rule that reads contexts
@@ -164,6 +174,8 @@ def _refuse_misfits(cell: Cell) -> None:
             f"{losses.name} makes arms absent, and {cell.algorithm.name} cannot learn around that. It needs "
             "a method `arm_absent` that is marked `@compiled`, and so does each of its bases."
         )
+    for player in filter(None, [cell, opponent] if losses.unbounded else []):
+        _refuse_bounded(player.algorithm.load(), player.written, losses)
     if opponent and issubclass(opponent.algorithm.load(), Plain):
         raise ValueError(
             f"{opponent.algorithm.name} is a plain policy, and an opponent must be compiled. "
@@ -230,6 +242,20 @@ def _which_regret(cells: Iterable[Cell]) -> list[str]:
         "Regret is against the best fixed arm, so it is below 0 where a rule gains from the context. "
         f"For regret against each round's {other}."
     ]
+
+
+def _refuse_bounded(rule: Any, written: Written, losses: Losses) -> None:
+    """Raise if the rule, or one of its bases, needs losses in [0, 1]."""
+    if configured(rule, with_defaults(rule, written)).takes_unbounded is not True:
+        able = sorted(
+            found.name for found in Library().all("algorithm") if found.load().takes_unbounded is True
+        )
+        raise ValueError(
+            f"{rule.name} needs losses in [0, 1], and those of {losses.name} are unbounded. These take any: "
+            f"{', '.join(able)}, track_and_stop with a sigma, and a plug-in with `takes_unbounded = True`."
+        )
+    for _, base, section in bases_in(rule, written):
+        _refuse_bounded(base, section, losses)
 
 
 def _check(cell: Cell) -> list[str]:

@@ -29,7 +29,7 @@ def judge(runs: Runs, lengths: np.ndarray) -> Verdicts:
         theirs = lengths if len(lengths) == 1 else lengths[own]
         try:
             in_theorem = np.array(_answers(setting, "in_theorem", theirs), float)
-            if runs.losses.is_fixed_and_prompt:
+            if runs.losses.suits_theorems:
                 verdicts.bound[own] = np.array(_answers(setting, "bound", theirs), float)
                 verdicts.in_theorem[own] = in_theorem
             else:

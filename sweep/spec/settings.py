@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from actors.algorithm import Base
 from actors.memory import bases_of
-from actors.parameter import Parameter, Value, configured, declared_parameters
+from actors.parameter import Parameter, Switch, Value, configured, declared_parameters
 from sweep.messages.errors import suggest
-from sweep.spec.axes import axis, lists_axis
+from sweep.spec.axes import axis, is_list, lists_axis
 from sweep.spec.expressions import evaluate, names_in
 from sweep.spec.problems import KeyProblem, about, refuse_unknown
 
@@ -46,6 +46,8 @@ def axes_of(owner: type, section: Mapping[str, Any], other_keys: tuple[str, ...]
             with about(key):
                 if isinstance(parameter := parameters.get(key), Base):
                     axes[key] = _bases_axis(parameter, section[key])
+                elif isinstance(parameter, Switch):
+                    axes[key] = _switch_axis(section[key])
                 elif parameter and parameter.depth:
                     axes[key] = lists_axis(section[key], parameters[key].depth)
                 else:
@@ -56,6 +58,13 @@ def axes_of(owner: type, section: Mapping[str, Any], other_keys: tuple[str, ...]
         if both := [key for key in presets[preset] if key in axes]:
             raise KeyProblem(f"the preset already sets {both[0]}. Give one or the other.", both[0])
     return axes
+
+
+def _switch_axis(written: Any) -> list[Value]:
+    words = [str(each).lower() for each in (written if is_list(written) else [written])]
+    if not words or not {*words} <= {"true", "false"}:
+        raise ValueError(f"must be true or false, but is {written!r:.60}.")
+    return [word == "true" for word in dict.fromkeys(words)]
 
 
 def _bases_axis(parameter: Base, written: Any) -> list[Value]:
@@ -93,7 +102,10 @@ def with_defaults(owner: Any, written: Written) -> dict[str, Value]:
 
 
 def resolve(owner: type, written: Written, variables: Mapping[str, float]) -> dict[str, Value]:
-    """Every parameter's value: a number in its range, or one of its words."""
+    """Every parameter's value: a number in its range, or one of its words.
+
+    In a later parameter's expression, a word of a choice is 1 or 0, and a list of bases is their number.
+    """
     known, values = dict(variables), {}
     for name, value in with_defaults(owner, written).items():
         with about(name):
@@ -102,15 +114,18 @@ def resolve(owner: type, written: Written, variables: Mapping[str, float]) -> di
                 values[name] = tuple(
                     {"name": its["name"], **resolve(base, its, variables)} for base, its in sections
                 )
+                known.setdefault(name, len(values[name]))
                 continue
             values[name] = resolved = _value(parameters_of(owner)[name], value, known)
         if not isinstance(resolved, str):
             known[name] = resolved
+        elif parameters_of(owner)[name].only_words:
+            known = {word: float(word == resolved) for word in parameters_of(owner)[name].words} | known
     return values
 
 
 def _value(parameter: Parameter, written: Value, known: Mapping[str, float]) -> Value:
-    if written in parameter.words:
+    if written in parameter.words or isinstance(parameter, Switch):
         return written
     if isinstance(written, list | tuple):
         inner = replace(parameter, depth=parameter.depth - 1, words=())
@@ -154,6 +169,12 @@ def lengths_used(algorithm: type, written: Written) -> dict[str, frozenset[str]]
     return {name: names for name, names in used.items() if names}
 
 
+def stated(owner: type, written: Written, values: Mapping[str, Value]) -> dict[str, Value]:
+    """The values that results show: all but those of `added` parameters that the spec leaves out."""
+    added = {key for key, parameter in parameters_of(owner).items() if parameter.added} - written.keys()
+    return {key: value for key, value in values.items() if key not in added}
+
+
 def identity(owner: type, written: Written) -> str:
     """The same text for the same setting, whatever the key order and with or without the defaults."""
 
@@ -166,6 +187,9 @@ def identity(owner: type, written: Written) -> str:
         key: [] if key in bases_of(owner) else plain(value)
         for key, value in with_defaults(owner, written).items()
     }
+    for key, parameter in parameters_of(owner).items():
+        if parameter.added and values[key] == plain(parameter.default):
+            del values[key]
     for key, base, section in bases_in(owner, written):
         values[key].append([section["name"], identity(base, section)])
     return json.dumps(values, sort_keys=True)

@@ -10,12 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import integrate, optimize, special, stats
 
+from actors.lanes.random import CEILING, GOLDEN, MIXERS, RUNS, stream_keys
+
 
 class Problem(NamedTuple):
     K: int
     T: int
     Q2: float
     Q11: float
+
+
+def own_draw(seed, t, n=1):
+    """What `random(n)` gives a rule in round t, on table 0. Only its key is taken from the engine."""
+    bits = (int(stream_keys(RUNS, 0, seed).view(np.uint64)[0]) + (t + n * 2**40) * GOLDEN) % 2**64
+    for shift, factor in MIXERS:
+        bits = (bits ^ bits >> shift) * factor % 2**64
+    return (bits >> 12) / 2**52 * CEILING
 
 
 def root(function, low, high):

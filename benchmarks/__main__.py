@@ -15,6 +15,7 @@ PARTS = {
     "peers": ("peers", {}),
     "contexts": ("contexts", {}),
     "published": ("published", {}),
+    "papers": ("papers", {}),
     "learner": ("learner", {}),
     "server": ("server", {}),
     "service": ("service", {}),

@@ -58,7 +58,7 @@ def main() -> None:
 
     specs = {}
     for found in Library([PLUGIN]).all("algorithm"):
-        if found.load().made_for == "contextual":  # they have a part of their own
+        if found.load().made_for in ("contextual", "best_arm", "wrapper"):  # they have parts of their own
             continue
         specs[f"`{found.name}`"] = spec_for(found.name, 10, CELLS // 10 // max(found.load().cost // 4, 1))
     specs["`recent_arm_adaptive`, practical"] = spec_for(

@@ -1,4 +1,4 @@
-"""A live learner's two steps, one to decide and one to learn. `compiler` binds the views.
+"""A live learner's steps: to decide, to learn and to conclude. `compiler` binds the views.
 
 Block 0 of `memory` is the run, and block 1 is room for a copy of it.
 """
@@ -70,6 +70,13 @@ def decide_step(
         arm = as_integer(record.arm)
         total += as_number(request.p[asked] if draws else record.probability)
     return arm, total
+
+
+def conclude_step(memory: np.ndarray, K: int, T: int, t: int) -> tuple[float, bool]:
+    """What the rule recommends after its outcome t, and whether it stops there. It works on a copy."""
+    run = learning_view(memory, 1, K, T, t, t)
+    copy(learning_view(memory, 0, K, T, t, t)._rows, run._rows)
+    return as_number(run._recommend()), any_lane(run._stops())
 
 
 def learn_step(

@@ -17,6 +17,8 @@ GROUPS = {
     "stochastic": "Algorithms for random losses with fixed means",
     "changing": "Algorithms for a best arm that changes",
     "contextual": "Algorithms for a best arm that depends on a context",
+    "best_arm": "Algorithms that look for the best arm, and then stop",
+    "wrapper": "Algorithms that choose among other algorithms",
     "reference": "Algorithms to measure the others against",
 }
 OTHERS = "Other algorithms"

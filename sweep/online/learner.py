@@ -239,6 +239,39 @@ class Learner:
         """
         return status_frame(self._status())
 
+    def recommend(self) -> Arm | None:
+        """The arm that the rule takes for the best, by the outcomes that it has learned. It may be unsure.
+
+        For a rule with no `recommend` of its own, this is the arm that `decide` has given most often.
+
+        Returns:
+            The arm, or None while there is nothing to go by.
+
+        Examples:
+            >>> import sweep
+            >>> test = sweep.learner("track_and_stop", arms=["old", "new"], values="reward", delta=0.01)
+            >>> while not test.would_stop():
+            ...     decision = test.decide()
+            ...     test.observe(decision.id, 1 if decision.arm == "new" else 0)
+            >>> test.recommend()
+            'new'
+        """
+        with self._lock:
+            most = max(self._status(), key=lambda row: row["decisions"])
+            position = self._run.conclusion()[0]
+            if position is not None:
+                return self._joiner.arms.names[position]
+            return most["arm"] if most["decisions"] else None
+
+    def would_stop(self) -> bool:
+        """Whether the rule's `stops` holds now, by the outcomes that it has learned. False if it has none.
+
+        The learner itself never stops, and later outcomes may change the answer.
+        """
+        with self._lock:
+            self._status()  # lets overdue decisions expire
+            return self._run.conclusion()[1]
+
     def log(self, drain: bool = False) -> "pl.DataFrame":
         """List the decisions, in the order in which they were made. `sweep.advise` reads this as it is.
 

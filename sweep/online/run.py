@@ -14,7 +14,7 @@ from actors.fingerprint import RULE_PACKAGES
 from actors.kernels import CompileError, Kernel
 from actors.lanes.layout import Placement
 from actors.lanes.random import RUNS, stream_keys
-from actors.memory import INDEXES, Memory, charges_absent, layout_of, rules_in
+from actors.memory import INDEXES, Memory, charges_absent, has_own, layout_of, rules_in
 from actors.parameter import Value, configured
 from sweep.messages.errors import InputError
 from sweep.online.posteriors import quadrature
@@ -47,6 +47,8 @@ class Run:
         try:
             self._decide = _compiled(learner_steps.decide_step, rule)
             self._learn = _compiled(learner_steps.learn_step, rule)
+            concludes = has_own(rule, "stops") or has_own(rule, "recommend")
+            self._conclude = _compiled(learner_steps.conclude_step, rule) if concludes else None
         except CompileError as error:
             raise InputError(f"{rule.name}: {error}") from None
         self._allocate()
@@ -216,6 +218,15 @@ class Run:
             self.n -= 1
             raise
 
+    def conclusion(self) -> tuple[int | None, bool]:
+        """The arm that the rule recommends, if it names one, and whether it would stop now."""
+        if not self._conclude or self.t == 1:
+            return None, False
+        arm, stops = self._conclude(self._memory, self.K, self.T, self.t - 1)
+        if arm != -1 and not (0 <= arm < self.K and arm == int(arm)):
+            raise InputError(f"recommend() gave {arm:g}, and arms count from 0 to {self.K - 1}.")
+        return None if arm == -1 else int(arm), stops
+
     def copy(self) -> "Run":
         twin = self._blank(self.K)
         twin._memory[:], twin.floors[:] = self._memory, self.floors
@@ -291,9 +302,11 @@ class Run:
 @functools.cache
 def _compiled(entry_point: Callable[..., Any], rule: type) -> Callable[..., Any]:
     """Compiled at once, so that no request waits for it. Handing over the GIL would cost more than a step."""
-    common = (float64[:, :, ::1], float64[:, :, ::1], *[int64] * 4, boolean, int64)
+    common: Any = (float64[:, :, ::1], float64[:, :, ::1], *[int64] * 4, boolean, int64)
     last = (int64,) if entry_point is learner_steps.decide_step else (float64, float64)
     # A wrapper reaches its bases through `getattr`, which needs Numba's runtime
     built_in = rule.__module__.startswith(RULE_PACKAGES) and rules_in(rule) == [rule]
     function = Kernel(compiled_step(entry_point, rule).function, only_arithmetic=built_in, nogil=False)
+    if entry_point is learner_steps.conclude_step:
+        return function.direct((float64[:, :, ::1], *[int64] * 3))
     return function.direct(common + last)

@@ -34,7 +34,7 @@ def phases(results: ResultsReader, cells: pl.DataFrame) -> Gallery:
     """Of the cells with a threshold, those with the most phases, or else those nearest to a restart."""
     firsts = results.runs.group_by("cell_id", maintain_order=True).head(MOST_RUNS).select("run_id", "cell_id")
     rows = firsts.join(results.read("phases"), on="run_id", maintain_order="left_right")
-    rows = rows.drop_nulls(["threshold", "estimate"])
+    rows = rows.drop_nulls(["threshold", "estimate"]).filter(pl.col("threshold") != 0)
     nearness = rows.group_by("cell_id").agg(nearness=(pl.col("estimate") / pl.col("threshold")).max())
     phased = cells.join(nearness, on="cell_id", maintain_order="left")
     phased = phased.sort("phases_mean", "nearness", descending=True, maintain_order=True)
@@ -80,15 +80,15 @@ def _draw_phases(rows: pl.DataFrame, ink: str, axes: Axes) -> Legend:
     rows = rows.with_columns(end=pl.col("start") + pl.col("rounds") - 1)
     scale(axes, "x", pl.concat([rows["start"], rows["end"]]))
     scale(axes, "y", pl.concat([rows["threshold"], rows["estimate"]]))
-    axes.set(xlabel="round", ylabel="Ĥ and its threshold")
+    axes.set(xlabel="round", ylabel="statistic and its threshold")
     first = rows.filter(run_id=rows["run_id"][0])
     (others,) = axes.plot(rows["end"], rows["estimate"], ".", color=ink, alpha=0.5, markeredgewidth=0)
     axes.hlines(first["threshold"], first["start"], first["end"], colors="0.2", linewidth=1.2)
     (own,) = axes.plot(first["end"], first["estimate"], "o", color=ink, markeredgecolor="0.2")
     return {
         "threshold in each phase, first run": Line2D([], [], color="0.2"),
-        "Ĥ at the phase's end, first run": own,
-        "Ĥ at the phase's end, other runs": others,
+        "statistic at the phase's end, first run": own,
+        "statistic at the phase's end, other runs": others,
     }
 
 

@@ -45,6 +45,10 @@ LOOKS = {
     "lin_thompson": ("#EE7733", "s"),
     "square_cb": ("#1AA260", "D"),
     "by_segment": ("#CC3311", "^"),
+    "glr_kl_ucb": ("#5E3C99", "d"),
+    "sequential_halving": ("#A6761D", "s"),
+    "track_and_stop": ("#1B7F8C", "o"),
+    "corral": ("#E7708A", "h"),
 }
 SPARE_COLOURS, SPARE_MARKERS = ("#6699CC", "#117733", "#CC6677", "#44AA99", "#661100"), "dH8osv^"
 

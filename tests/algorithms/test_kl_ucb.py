@@ -5,8 +5,11 @@ import math
 from decimal import Decimal, localcontext
 
 import numpy as np
+import pytest
 from support import run_here
 from support.compiled import started
+from support.reference_rivals import GlrKlUcb
+from support.reference_rules import Problem
 
 from actors.algorithm import Algorithm
 from actors.algorithms.kl_ucb import KlUcb, lower_bound
@@ -62,3 +65,21 @@ def test_skipping_arms_changes_no_play(tmp_path):
     runs = run_here(spec | {"algorithms": ["kl_ucb", "every_arm"]}, tmp_path).runs
     ours, theirs = runs.select("algorithm", "loss", "pulls").partition_by("algorithm", include_key=False)
     assert len(ours) == 48 and ours.equals(theirs)
+
+
+@pytest.mark.parametrize(
+    "params", [{"restarts": "global", "step": 1}, {"step": 3, "splits": 7, "omega": 0.2}, {"c": 0}], ids=str
+)
+def test_glr_restarts_as_a_plain_loop_does(tmp_path, params):
+    means, T = ((0.1, 0.5, 0.6), (0.95, 0.5, 0.6), (0.95, 1, 0)), 360
+    spec = {"T": T, "seeds": 1, "tables": 2, "trace": True, "losses": {"family": "piecewise", "means": means}}
+    results = run_here(spec | {"algorithms": {"name": "glr_kl_ucb", **params}}, tmp_path)
+    for run_id in results.runs["run_id"]:
+        rule, restarts = GlrKlUcb(Problem(3, T, 0, 0), **params), []
+        for t, arm, loss in results.traces.filter(run_id=run_id).select("t", "arm", "loss").rows():
+            assert rule.chances_given(t, arm)[arm] == 1
+            rule.learn(t, arm, [loss] * 3, 1)
+            restarts += [(t, rule.threshold, rule.estimate)] * bool(rule.phase_ended)
+        phases = results.phases.filter(run_id=run_id).head(-1)
+        found = phases.select(phases["start"] + phases["rounds"] - 1, "threshold", "estimate").to_numpy()
+        assert restarts and found == pytest.approx(np.array(restarts))

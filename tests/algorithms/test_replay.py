@@ -24,6 +24,10 @@ SETTINGS = {
     "exp3_ix": [{"eta": 0.3}, {"eta": 0.1, "gamma": 0.2}],
     "exp3_plus_plus": [{"alpha": 0.1, "beta": 0.01}],  # or else the gaps would not count yet
     "exp3_s": [{"switches": 0}, {"gamma": 0.2, "alpha": 0.01}],
+    "glr_kl_ucb": [
+        {"restarts": "global", "delta": 1, "omega": 0.3, "step": 1},
+        {"delta": 1, "step": 2, "splits": 9, "c": 0},
+    ],
     "kl_ucb": [{"c": 3}],
     "log_barrier": [{"eta": 2}],
     "moss": [{"horizon": "anytime"}],
@@ -79,7 +83,7 @@ def replay(results, row):
     return Run(row, curve, phases, trace, table, arms, np.array(chances), ends, rule.bound)
 
 
-@pytest.fixture(scope="module", params=ALGORITHMS)
+@pytest.fixture(scope="module", params=sorted(RULES))
 def runs(request, tmp_path_factory):
     """At K = 3 and K = 20, since the engine reaches a run's own arm in another way above 16."""
     name = request.param
@@ -97,7 +101,8 @@ def assert_columns(stored, **expected):
 
 
 def test_every_algorithm_has_a_reference():
-    assert sorted(RULES) == sorted(ALGORITHMS)
+    elsewhere = ["corral", "sequential_halving", "track_and_stop"]  # test_corral.py and test_best_arm.py
+    assert sorted([*RULES, *elsewhere]) == sorted(ALGORITHMS)
 
 
 def test_traces(runs):

@@ -17,7 +17,9 @@ from actors.lanes import Lanes, where
 MEANS = {"good": 0.2, "fair": 0.5, "bad": 0.8, "new": 0.0}
 # At their defaults these learn too slowly for a short test
 FASTER = {"broad": {"eta": 0.1}, "recent_arm": {"eta": 0.05}, "recent_arm_adaptive": {"eta0": 0.05}}
-LEARNING = [name for name in ALGORITHMS if name not in ("uniform", "optimistic_hedge")]
+# Rules that look for the best arm do not try to lose little. See test_best_arm.py for them
+NOT_LEARNING = ("uniform", "optimistic_hedge", "sequential_halving", "track_and_stop")
+LEARNING = [name for name in ALGORITHMS if name not in NOT_LEARNING]
 
 
 def learner_of(name, arms=("bad", "fair", "good"), **keywords):
@@ -121,7 +123,7 @@ def test_what_cannot_be_done_is_refused():
     assert (learner.K, mine.K, learner.counts()["decisions"], mine.counts()["decisions"]) == (2, 3, 0, 0)
 
 
-@pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.parametrize("name", sorted({*ALGORITHMS} - {"sequential_halving"}))  # whose lots it cannot state
 @pytest.mark.parametrize(("available", "explore"), [(None, 0), (["bad", "fair"], 0.1)])
 def test_an_arm_is_drawn_as_often_as_its_probability_says(name, available, explore):
     learner = learner_of(name, explore=explore, draws=30)

@@ -89,6 +89,35 @@ class KlUcb(IndexRule):
         return np.exp(root(lambda log_q: kl(m, np.exp(log_q)) - allowed, log(1e-100), log(m)))
 
 
+class GlrKlUcb(KlUcb):
+    def tune(self, restarts="local", switches=1, delta=None, omega=None, c=3, step=10, splits=None):
+        self.local, self.c, self.step, self.splits = restarts == "local", c, step, splits or self.T
+        changes = switches * (self.K if self.local else 1)
+        self.delta = delta or 1 / sqrt(changes * self.T)
+        self.period = int(self.K / (omega or 0.05 * sqrt(changes * log(self.T) / self.T)))
+        self.restarted, self.threshold = np.zeros(self.K), 0
+
+    def indices(self, t):
+        if 1 <= t % self.period <= self.K:
+            return 1 - self.unit[t % self.period - 1]
+        seen = [np.array([x for arm, x in self.history if arm == i]) for i in range(self.K)]
+        clocks = t - self.restarted
+        return np.array([self.index(clocks[i], x) if len(x) else -np.inf for i, x in enumerate(seen)])
+
+    def learn(self, t, arm, losses, p):
+        super().learn(t, arm, losses, p)
+        x = np.array([loss for played, loss in self.history if played == arm])
+        n, m = len(x), x.mean()
+        splits = range(self.step, n, self.step)[-self.splits :] if n % self.step == 0 else []
+        ratios = [s * kl(x[:s].mean(), m) + (n - s) * kl(x[s:].mean(), m) for s in splits]
+        self.threshold = log(3 * n**1.5 / self.delta) if n % self.step == 0 else self.threshold
+        self.estimate = max((ratio for ratio in ratios if ratio >= self.threshold), default=0)
+        self.phase_ended = t < self.T and self.estimate > 0
+        if self.phase_ended:
+            self.history = [play for play in self.history if self.local and play[0] != arm]
+            self.restarted[arm if self.local else slice(None)] = t
+
+
 class Imed(IndexRule):
     def index(self, t, x):
         return len(x) * kl(x.mean(), min(other.mean() for other in self.seen if len(other))) + log(len(x))
@@ -169,6 +198,7 @@ RULES = {
     "epsilon_greedy": EpsilonGreedy,
     "exp3_plus_plus": Exp3PlusPlus,
     "gaussian_thompson": GaussianThompson,
+    "glr_kl_ucb": GlrKlUcb,
     "imed": Imed,
     "kl_ucb": KlUcb,
     "moss": Moss,

@@ -22,8 +22,8 @@ class Wrapped(Reference):
         classes = tuple((name, tuple(base.load() for base in bases)) for name, bases in self.bases)
         return wrapping(self.wrapper.load(), classes)
 
-    def fingerprint(self, unparse: Unparse) -> str:
-        return self.wrapper.fingerprint(unparse)
+    def fingerprint(self, unparse: Unparse, one_seed_for_all_tables: bool = False) -> str:
+        return self.wrapper.fingerprint(unparse, one_seed_for_all_tables)
 
 
 def references_in(algorithm: Reference) -> list[Reference]:

@@ -87,6 +87,14 @@ class Encoder:
                 self._categories.append((column, places))
                 self.features += column.features
         self.d = len(self.features)
+        # For `read`: where each column's cell is, and for a number its first feature and its scaling
+        at, place = {name: n for n, name in enumerate(self.columns)}, 1
+        self._numbers_at = {at[number.name]: number for number in self._numbers}
+        self._categories_at = [at[category.name] for category, _ in self._categories]
+        self._blank, self._scalings = [1.0] + [0.0] * (self.d - 1), []
+        for number in self._numbers:
+            self._scalings.append((at[number.name], place, number.mean, number.deviation))
+            place += len(number.features)
         if self.d > MAX_FEATURES:
             widest = max(self.columns.values(), key=lambda column: len(column.features))
             cure = f"{widest.name!r} has {len(widest.features):,} categories: group them, or leave it out"
@@ -126,27 +134,33 @@ class Encoder:
 
     def cells(self, context: Mapping[str, Any]) -> dict[str, Cell]:
         """One context as a log should keep it: a float, a text or None for each column."""
-        self._refuse_unknown(context)
-        return {name: column.cell(context.get(name)) for name, column in self.columns.items()}
+        return dict(zip(self.columns, self.read(context)[0], strict=True))
 
     def encode(self, context: Mapping[str, Any]) -> list[float]:
         """The d features of one context. A column that it leaves out is missing."""
+        return self.read(context)[1]
+
+    def read(self, context: Mapping[str, Any]) -> tuple[list[Any], list[float]]:
+        """A context's cells, in the order of the columns, and its features, in one pass."""
         self._refuse_unknown(context)
-        x, get = [1.0], context.get
-        for number in self._numbers:
-            value = get(number.name)
+        cells, x = list(map(context.get, self.columns)), self._blank.copy()
+        for at, place, mean, deviation in self._scalings:
+            value = cells[at]
             if type(value) is not float or value - value:  # anything but a finite float
-                value = number.cell(value)
-            if number.deviation:
-                z = 0.0 if value is None else (value - number.mean) / number.deviation
-                x.append(z if abs(z) < MAX_DEVIATIONS else math.copysign(MAX_DEVIATIONS, z))
-            if number.marks_missing:
-                x.append(float(value is None))
-        x += [0.0] * (self.d - len(x))
-        for category, places in self._categories:
-            if place := places.get(category.cell(get(category.name))):
+                number = self._numbers_at[at]
+                value = cells[at] = number.cell(value)
+                if value is None:
+                    if number.marks_missing:
+                        x[place + (deviation > 0)] = 1.0
+                    continue
+            if deviation:
+                z = (value - mean) / deviation
+                x[place] = z if -MAX_DEVIATIONS < z < MAX_DEVIATIONS else math.copysign(MAX_DEVIATIONS, z)
+        for at, (category, places) in zip(self._categories_at, self._categories, strict=True):
+            cells[at] = category.cell(cells[at])
+            if place := places.get(cells[at]):
                 x[place] = 1.0
-        return x
+        return cells, x
 
     def encode_frame(self, frame: "pl.DataFrame") -> np.ndarray:
         """What `encode` gives for each row of a frame, in an array of shape (rows, d)."""

@@ -373,8 +373,8 @@ class Learner:
             raise InputError(
                 f"This learner needs a `context`, with {names:.300}. If none is known, give {{}}."
             )
-        cells = encoder.cells({} if context is None else context)
-        return tuple(cells.values()), encoder.encode(cells) if is_read else None
+        cells, x = encoder.read({} if context is None else context)
+        return tuple(cells), x if is_read else None
 
     def _read(self, entry: Entry, given: Any) -> tuple[float | None, Loss, bool]:
         """An outcome's value, its loss, and whether it was clipped."""

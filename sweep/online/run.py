@@ -1,6 +1,7 @@
 """One run of a compiled rule, driven a step at a time. Arms are positions here, and values are losses."""
 
 import functools
+import struct
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -77,7 +78,8 @@ class Run:
         column, self._request_rows = request.blank(), request.rows
         column[request.rows["explore"]], self._request = self.explore, column.reshape(1, -1, 1)
         self._absent, self._p, self._losses = map(self._asked, ("absent", "p", "losses"))
-        self._context = self._asked("context")
+        # NumPy takes three times as long to copy a list
+        self._context, self._pack = self._asked("context").data, struct.Struct(f"{self.d}d").pack_into
         self.floors = self._asked("floors")  # each arm's least share, to be set in place
         extras = column[request.rows["context"].start : request.rows["kept"].stop]
         self._extras: Any = extras if len(extras) else None
@@ -138,7 +140,7 @@ class Run:
         if absent is not None:
             self._absent[:] = absent
         if context is not None:
-            self._context[:] = context
+            self._pack(self._context, 0, *context)
         return self._decide(self._memory, self._request, self.K, self.T, self.t, n, absent is not None, 0, 0)
 
     def extras(self) -> Extras:

@@ -77,6 +77,7 @@ def test_every_probability_is_the_definition_s(tmp_path, rule, delay):
                 model.learn(trace[due][0], X[due], LOSSES[due, trace[due][0]])
 
 
+@pytest.mark.slow
 def test_lin_thompson_draws_from_the_posterior():
     rule, model = Library().find("algorithm", "lin_thompson").load(), Kalman()
     run = Run(rule, {"alpha": 1.0, "drift": 0.0}, K, None, 0, 0.0, d=5)

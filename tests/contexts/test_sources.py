@@ -68,6 +68,7 @@ def test_shuffling_plays_each_row_once_in_an_even_order(tmp_path, rows):
         assert stats.chisquare(np.bincount(counted)).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_a_context_changes_nothing_for_a_rule_that_ignores_it(tmp_path):
     rng = np.random.default_rng(2)
     table = pl.DataFrame({"a": rng.random(300), "b": rng.random(300), "kind": rng.choice(["x", "y"], 300)})
@@ -101,6 +102,7 @@ def test_a_log_gives_a_policy_its_true_value(tmp_path):
     assert results.runs["decisions"].min() > 0.95 * results.runs["T"].max() > 0.15 * 40_000
 
 
+@pytest.mark.slow
 def test_a_plain_policy_replays_a_log_as_a_compiled_one_does(tmp_path):
     losses = {"file": biased_log(1000), **LOG}
     spec = {"losses": losses, "algorithms": ["lin_ucb", "plain_lin_ucb"], "plugins": PLUGINS, "seeds": 3}
@@ -109,6 +111,7 @@ def test_a_plain_policy_replays_a_log_as_a_compiled_one_does(tmp_path):
     assert compiled.equals(plain)
 
 
+@pytest.mark.slow
 def test_counts_by_segment_are_replayed_as_their_decisions(tmp_path):
     counts = pl.DataFrame(
         {
@@ -131,6 +134,7 @@ def test_counts_by_segment_are_replayed_as_their_decisions(tmp_path):
     assert found == pytest.approx(0.1 + 0.2 * (0.75 * 0.9 + 0.25 * 0.8), abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_replayed_table_gives_the_plays_of_a_swept_one(tmp_path):
     table = read_table(labelled(), TableOptions(classes="label"))
     files = {"file": labelled(), "classes": "label"}, {"file": ContextTableReplay(table)}

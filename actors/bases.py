@@ -93,7 +93,7 @@ class Group:
         if how == LEARN and any_lane(mine):
             self.load(copy, KEPT)
             if rule._aligned:  # the first pass would overwrite what the later ones have kept
-                self.store(copy, mine)
+                self.store(copy, mine, False)
         while any_lane(waiting):
             self.load(copy, OBSERVED)
             now, key = self.align(waiting), rule._key
@@ -108,9 +108,10 @@ class Group:
                 rule._renew_bases(False)
             rule._prepare_after_outcome()
             rule._key = key
-            self.store(copy, now)
+            self.store(copy, now, not rule._aligned)
             waiting &= ~now
-        self.loaded = where(mine, self.loaded, 0)
+        if rule._aligned or not any_lane(mine):
+            self.loaded = where(mine, self.loaded, 0)
         self.rest.advance(how, chosen, arm, loss, p, absent)
 
     def count(self) -> int:
@@ -131,10 +132,15 @@ class Group:
                     rows[row] = where(wanted & (kinds[row] < below), stored[n, row], rows[row])
         self.loaded = 1 + copy
 
-    def store(self, copy: Lanes, now: Any) -> None:
-        rows = self.rule._rows
+    def store(self, copy: Lanes, now: Any, undo_others: bool) -> None:
+        """Keep the lanes played `now`. The same pass can put the others, which idled, back to copy 0."""
+        rows, kinds, first = self.rule._rows, self.kinds, self.stored[0]
         for n in range(len(self.stored)):
-            if any_lane(now & (copy == n)):
+            if n == 0 and undo_others and any_lane(~now):
+                for row in range(len(rows)):
+                    first[row] = value = where(now & (copy == 0), rows[row], first[row])
+                    rows[row] = where(now | (kinds[row] == OBSERVED), rows[row], value)
+            elif any_lane(now & (copy == n)):
                 blend(now & (copy == n), rows, self.stored[n])
 
     def align(self, waiting: Any) -> Any:

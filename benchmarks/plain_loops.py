@@ -153,15 +153,16 @@ def corral(means: np.ndarray, T: int) -> float:
             weights *= 1 / weights.sum()
         else:
             n[arm], L[arm] = n[arm] + 1, L[arm] + loss
-        w[base] += rate[base] * loss / ((1 - 1 / T) * p[base] + 1 / (T * M))
-        step = loss
+        push = rate[base] * loss / ((1 - 1 / T) * p[base] + 1 / (T * M))
+        w[base] += push
+        step = push * p[base] ** 2 / (rate[0] * p[0] ** 2 + rate[1] * p[1] ** 2)
         for _ in range(50):
             total = slope = 0.0
             for i in range(M):
                 w[i] -= rate[i] * step
                 p[i] = 1 / w[i]
                 total, slope = total + p[i], slope + rate[i] * p[i] ** 2
-            if abs(total - 1) <= 1e-12:
+            if abs(total - 1) <= 1e-10:
                 break
             step = (1 - total) * total / slope
         for i in range(M):

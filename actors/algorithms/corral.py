@@ -57,19 +57,21 @@ class Corral(Algorithm):
 
     def update(self, arm: Lanes, loss: Lanes, p: Lanes) -> None:
         self.bases.update(arm, loss, p)
-        estimate = loss / self.chance
+        estimate, fall, slope = loss / self.chance, 0.0, 0.0
         for i in range(len(self.p)):
-            self.w[i] += where(self.bases.chosen == i, self.rate[i] * estimate, 0)
-        self.normalise(loss)
+            push = where(self.bases.chosen == i, self.rate[i] * estimate, 0)
+            self.w[i] += push
+            fall, slope = fall + push * self.p[i] ** 2, slope + self.rate[i] * self.p[i] ** 2
+        self.normalise(fall / slope)
         for i in range(len(self.p)):
             passed = self.mixed(i) * self.rho[i] < 1
             if any_lane(passed):
                 self.rho[i] = where(passed, 2 / self.mixed(i), self.rho[i])
                 self.rate[i] = where(passed, self.beta * self.rate[i], self.rate[i])
 
-    def normalise(self, loss: Lanes) -> None:
-        """Find λ by Newton's method on 1/Σ p, which is concave. For small rates λ is close to the loss."""
-        step, unsettled = loss, True
+    def normalise(self, guess: Lanes) -> None:
+        """Find λ by Newton's method on 1/Σ p, which is concave. The guess is right as η → 0."""
+        step, unsettled = guess, True
         for _ in range(MAX_STEPS):
             step = self.short_of_poles(where(unsettled, step, 0))
             total = slope = 0.0
@@ -77,7 +79,7 @@ class Corral(Algorithm):
                 self.w[i] -= self.rate[i] * step
                 self.p[i] = p = 1 / self.w[i]
                 total, slope = total + p, slope + self.rate[i] * p * p
-            unsettled = abs(total - 1) > 1e-12
+            unsettled = abs(total - 1) > 1e-10
             if not any_lane(unsettled):
                 break
             step = (1 - total) * total / slope

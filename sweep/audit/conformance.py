@@ -243,7 +243,10 @@ def _play(
     )
     table, shards = _source(subject, TableSpec(K, T, rows), lambda n: losses[n * rows : (n + 1) * rows])
     batch = Batch(subject, table, (values,), np.zeros(len(seeds), int), np.array(seeds), width, True)
-    return _require_distributions(_finish(batch, shards))
+    outcome, trace = _require_distributions(_finish(batch, shards)), np.zeros((len(seeds), T, 3))
+    for run, rounds in enumerate(np.nan_to_num(outcome.stopped_at, nan=T).astype(int)):
+        trace[run, :rounds] = outcome.trace[run, :rounds]  # what follows a stop is no part of the run
+    return replace(outcome, trace=trace)
 
 
 def _finish(job: Job, shards: Shards) -> Any:

@@ -16,6 +16,7 @@ class BySegment(Algorithm):
     name = "by_segment"
     revision = 1
     made_for = "contextual"
+    takes_unbounded = True  # if its base does
     segments = Parameter(64, "The most copies of the base", at_least=1, at_most=4096, whole=True)
     base = Base("thompson", "The rule that each segment gets", copies="segments")
 

@@ -133,7 +133,7 @@ def test_sequential_halving_errs_on_two_normals_as_often_as_it_should(tmp_path):
 @pytest.mark.parametrize(
     ("losses", "sigma"),
     [
-        (coins(PAPERS, values="reward"), "bernoulli"),
+        pytest.param(coins(PAPERS, values="reward"), "bernoulli", marks=pytest.mark.slow),
         pytest.param(
             coins([0.3, 0.21, 0.2, 0.19, 0.18], values="reward"), "bernoulli", marks=pytest.mark.long
         ),

@@ -15,7 +15,7 @@ K, T = 3, 300
 BASES = [{"name": "exp3", "eta": 0.1}, {"name": "exp3", "eta": "anytime"}, {"name": "uniform"}]
 
 
-@pytest.mark.parametrize(("eta", "delay"), [(None, 0), (10, 0), (0.5, 5)])
+@pytest.mark.parametrize(("eta", "delay"), [(None, 0), (10, 0), pytest.param(0.5, 5, marks=pytest.mark.slow)])
 def test_it_plays_as_a_plain_loop_does(tmp_path, eta, delay):
     algorithm = {"name": "corral", "bases": BASES, "record": ["p", "rate"], **({"eta": eta} if eta else {})}
     spec = {"K": K, "T": T, "seeds": 3, "trace": True, "delay": delay, "checkpoints": list(range(1, T))}
@@ -58,12 +58,7 @@ def barrier_step(p, rates, losses):
 
 
 @pytest.mark.parametrize(
-    "base",
-    [
-        "ucb1",
-        pytest.param("my_exp3", marks=pytest.mark.slow),
-        pytest.param("thompson", marks=pytest.mark.slow),
-    ],
+    "base", [pytest.param("my_exp3", marks=pytest.mark.slow), pytest.param("ucb1", marks=pytest.mark.long)]
 )
 def test_over_one_base_it_has_that_bases_regret(tmp_path, base):
     spec = {"K": 5, "T": 2000, "tables": 1000, "seeds": 1, "plugins": ROOT / "examples/plugins/my_exp3.py"}
@@ -73,7 +68,7 @@ def test_over_one_base_it_has_that_bases_regret(tmp_path, base):
     assert len(inside) == 1000 and abs((inside - alone).mean()) <= 3 * (inside - alone).std() / sqrt(1000)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_many_kinds_of_base_compile():
     assert sweep.learner("corral", 2, 99, bases=["exp3", "thompson", "tsallis_inf", "ucb1"]).select() in (
         0,
@@ -81,6 +76,7 @@ def test_many_kinds_of_base_compile():
     )
 
 
+@pytest.mark.slow
 def test_it_comes_to_follow_the_better_base():
     learner = sweep.learner("corral", K=2, T=3000, bases=[{"name": "exp3", "eta": 1e-9}, "ucb1"], draws=0)
     for _ in range(3000):

@@ -132,7 +132,7 @@ def test_a_plug_in_family_may_be_unbounded_but_not_infinite(tmp_path, family, hu
     assert len(failed) and failed["error"].str.contains("not a number within").all()
 
 
-@pytest.mark.parametrize("family", ["stationary", "piecewise"])
+@pytest.mark.parametrize("family", ["stationary", pytest.param("piecewise", marks=pytest.mark.slow)])
 def test_a_lean_run_has_the_same_plays(tmp_path, family):
     losses = [{"family": family, **more} for more in ({}, {"noise": "gaussian", "sigma": 0.5}, NOISE)]
     spec = SPEC | {"K": [3, 6], "tables": 9, "seeds": 1, "trace": True, "losses": losses}

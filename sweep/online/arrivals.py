@@ -63,6 +63,10 @@ class Arrivals:
             self.wait = MARGIN * max(map(_quantile, self.delays))
         return self.wait
 
+    def longest_delay(self) -> float:
+        """An outcome that is later than this, which is later than any recent one, counts as missing."""
+        return MARGIN * max((top for delays in self.delays for top in delays), default=math.inf)
+
     def expects_more(self, answered: int, queued: int, usual_share: float) -> bool:
         """Whether so few of the queued decisions are answered that the rest seem slow, and not lost.
 

@@ -241,7 +241,7 @@ class Joiner:
     def _check_traffic(self) -> None:
         ledger, n = self.ledger, self.run.n
         self._next_check = n + max(CHECK_EVERY, len(ledger.pending))
-        heard, due, totals = {}, n - ledger.arrivals.longest_wait(), ledger.log.totals().arms
+        heard, due, totals = {}, n - ledger.arrivals.longest_delay(), ledger.log.totals().arms
         if self.options.expire_to is None:  # or else every decision gets a value
             waiting = Counter((entry.arm, entry.number < due) for entry in ledger.pending.values())
             for arm in self.arms.names:

@@ -87,6 +87,7 @@ def test_replaying_its_log_gives_its_twin(name):
         second.replay(first.log().drop("age"))
 
 
+@pytest.mark.slow
 def test_it_plays_as_a_sweep_does(tmp_path):
     rng = np.random.default_rng(0)
     table = pl.DataFrame({"device": rng.choice(list(BEST), 200), "size": rng.normal(size=200)})

@@ -52,7 +52,9 @@ class Service(RuleBasedStateMachine):
         available = picks and [self.arm(pick) for pick in picks]
         for _ in range(times):
             decision, twins = self.learner.decide(available), self.twin.decide(available)
-            assert decision[1:] == twins[1:] and 0 < decision.probability <= 1 + 1e-9
+            assert decision[1:] == twins[1:]
+            if decision.probability is not None or self.learner._algorithm.name != "sequential_halving":
+                assert 0 < decision.probability <= 1 + 1e-9  # that one cannot state the chances of its lots
             assert decision.arm in (available or self.learner.arms) and decision.id not in self.closed
             self.pending.append((decision, twins))
             self.logged[decision.id] = None

@@ -27,7 +27,10 @@ def assert_learners_agree(results, table, **units):
             on_their_way.append((decision.id, values[decision.arm]))
             if len(on_their_way) > row["delay"]:
                 learner.observe(*on_their_way.popleft())
-        assert played == results.traces.filter(run_id=row["run_id"]).select("arm", "probability").rows()
+        trace = results.traces.filter(run_id=row["run_id"])
+        if row["algorithm"] == "corral":  # its trace has the drawn base's probability
+            trace = trace.with_columns(probability=1)
+        assert played[: int(row["stopped_at"] or T)] == trace.select("arm", "probability").rows()
 
 
 @pytest.mark.parametrize("name", [name for name in ALGORITHMS if name != "optimistic_hedge"])
@@ -36,7 +39,7 @@ def test_every_rule(name, tmp_path):
     spec = SPEC | {"K": K, "T": T, "losses": {"family": "random_walk", "step": 0.1}}
     results = run_here(spec | {"algorithms": {"name": name, **SETTINGS.get(name, {})}}, tmp_path)
     assert_learners_agree(results, table_of("random_walk", K, T, step=0.1))
-    assert (results.runs["phases"].min() > 1) == (name == "recent_arm_adaptive")
+    assert (results.runs["phases"].min() > 1) == (name in ("recent_arm_adaptive", "sequential_halving"))
 
 
 def test_rewards_in_their_own_units(tmp_path):

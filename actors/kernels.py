@@ -26,7 +26,12 @@ from actors.lanes.vector import BRANCH_ON_LANES
 from actors.values import digest
 
 KEEP_SECONDS = 30 * 86400
-OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
+}
 CHECKSUM = ".crc32"
 _configuring = threading.Lock()
 _called_by_address: list[Any] = []

@@ -161,7 +161,7 @@ def lengths_used(algorithm: type, written: Written) -> dict[str, frozenset[str]]
     texts = {
         name: value for name, value in with_defaults(algorithm, written).items() if isinstance(value, str)
     }
-    used = {
+    used: dict[str, frozenset[str]] = {
         name: names_in(text) & hindsight for name, text in texts.items() if text not in parameters[name].words
     }
     for key, base, section in bases_in(algorithm, written):

@@ -11,9 +11,9 @@ from actors.lanes import Arms, Lanes, where
 from actors.lanes.layout import Layout, Linked, Shared
 from actors.lanes.random import TABLE_LOSSES, TABLE_SHAPE, stream_keys, uniform, uniform_of_arm
 from actors.lanes.state import CLOCK
-from actors.memory import shaped_fields
 from actors.observation import Absent, Context, declared
 from actors.parameter import Parameter, declared_parameters
+from actors.traits import shaped_fields
 
 __all__ = ["Absent", "Context", "ContextualFamily", "Family", "LaneFamily", "Parameter", "Shared"]
 

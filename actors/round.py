@@ -1,6 +1,6 @@
 """A round: `decide`, and then `learn`. The simulation loop, a game's opponent and a learner all call these.
 
-`run` is a rule's `self`. Its methods with an underscore are chosen in `actors.memory`, by what it declares.
+`run` is a rule's `self`. Its methods with an underscore are chosen in `actors.traits`, by what it declares.
 """
 
 from typing import Any, NamedTuple

@@ -5,7 +5,7 @@ from typing import Any
 
 from actors.catalogue import Reference
 from actors.fingerprint import Unparse
-from actors.memory import wrapping
+from actors.traits import wrapping
 
 
 @dataclass(frozen=True)

@@ -158,8 +158,8 @@ class Encoder:
                 x[place] = z if -MAX_DEVIATIONS < z < MAX_DEVIATIONS else math.copysign(MAX_DEVIATIONS, z)
         for at, (category, places) in zip(self._categories_at, self._categories, strict=True):
             cells[at] = category.cell(cells[at])
-            if place := places.get(cells[at]):
-                x[place] = 1.0
+            if feature := places.get(cells[at]):
+                x[feature] = 1.0
         return cells, x
 
     def encode_frame(self, frame: "pl.DataFrame") -> np.ndarray:

@@ -42,7 +42,7 @@ class TrackAndStop(MeanIndexPolicy):
     pace: Lanes  # t·w_a, or 0 if the least played arm is due
 
     @property
-    def takes_unbounded(self) -> bool:  # type: ignore[override]
+    def takes_unbounded(self) -> bool:
         return self.sigma != "bernoulli"
 
     def prepare(self) -> None:

@@ -11,8 +11,9 @@ from actors.engine.profile import Profile
 from actors.engine.table import TableSpec
 from actors.family import ContextualFamily
 from actors.lanes.random import stream_keys
-from actors.memory import Memory, concludes, reads_context
+from actors.memory import Memory
 from actors.parameter import Value
+from actors.traits import concludes, reads_context
 
 WIDE, NARROW = 16, 8
 

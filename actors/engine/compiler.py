@@ -19,8 +19,8 @@ from actors.lanes.arms import arms_view
 from actors.lanes.linking import closed, open_bitcode
 from actors.lanes.pointers import arms_at, call_at, state_in
 from actors.lanes.state import state_view
-from actors.memory import ANY_RULE, layout_of, rules_in
 from actors.round import Scratch
+from actors.traits import ANY_RULE, layout_of, rules_in
 
 HOOK_ARGUMENTS = (numba.int64,) * 5
 linked_play: Any = None  # `loop.play` with one algorithm's methods

@@ -11,9 +11,9 @@ from actors.lanes import Arms, Array, Lanes, any_lane
 from actors.lanes.arms import copy, part
 from actors.lanes.state import asks_for, state_view
 from actors.lanes.vector import as_integer, as_number
-from actors.memory import layout_of
 from actors.observation import Observation
 from actors.round import Record, Scratch, begin, decide, learn
+from actors.traits import layout_of
 
 deciding_view: Any = None  # memory[block] as the algorithm's `self`, in `prepare` and `probability`
 learning_view: Any = None  # and in its other methods

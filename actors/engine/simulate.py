@@ -16,8 +16,9 @@ from actors.engine.table import State, read_only
 from actors.engine.tally import Tally
 from actors.lanes.layout import Placement, from_blocks, to_blocks
 from actors.lanes.random import RUNS
-from actors.memory import Memory, charges_absent, concludes, layout_of, reads_context
+from actors.memory import Memory
 from actors.round import Scratch
+from actors.traits import charges_absent, concludes, layout_of, reads_context
 
 TALLY = layout_of(Tally)
 LOG_ENTRIES = 64

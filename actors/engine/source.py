@@ -14,8 +14,9 @@ from actors.engine.table import State, TableSpec, read_only
 from actors.family import ContextualFamily, family_layout
 from actors.lanes.layout import Placement, from_blocks, link, to_blocks
 from actors.lanes.random import TABLE_LOSSES, TABLE_SHAPE, stream_keys
-from actors.memory import layout_of, size_of
+from actors.memory import size_of
 from actors.observation import Absent, Context, field_of
+from actors.traits import layout_of
 
 SUMS, EXCHANGE = layout_of(LossSums), layout_of(Exchange)
 NO_LOSSES, NO_TABLE = np.empty(0), np.empty((0, 0))
@@ -77,7 +78,7 @@ class Source:
 
     def first_sums(self) -> np.ndarray:
         sums = np.zeros((self.count, (EXCHANGE if self.played_only else SUMS).height(self.K)))
-        sums[:, [SUMS.rows("lowest", self.K), SUMS.rows("highest", self.K)]] = self.table.limits
+        sums[:, SUMS.rows("lowest", self.K)], sums[:, SUMS.rows("highest", self.K)] = self.table.limits
         return sums
 
     def round_hooks(self) -> tuple[int, int]:

@@ -37,7 +37,7 @@ class Stationary(LaneFamily):
         return None if isinstance(written["means"], str) else np.shape(written["means"])[-1]
 
     @functools.cached_property
-    def unbounded(self) -> bool:  # type: ignore[override]
+    def unbounded(self) -> bool:
         return isinstance(type(self).clip, Switch) and not self.clip  # a subclass may have its own `clip`
 
     def check(self) -> None:

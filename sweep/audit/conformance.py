@@ -19,8 +19,8 @@ from actors.engine.profile import Profiling
 from actors.engine.table import Shards, TableSpec
 from actors.kernels import CompileError
 from actors.losses.game import Game
-from actors.memory import reads_context
 from actors.plain import Plain
+from actors.traits import reads_context
 from sweep.messages.errors import InputError
 from sweep.spec.bases import with_bases
 from sweep.spec.library import Given, Library

@@ -18,7 +18,7 @@ from actors.engine.job import Paused, advance, describe, open_source
 from actors.engine.profile import Profiling
 from actors.engine.simulate import loop_variant, played_class
 from actors.kernels import CompileError
-from actors.memory import layout_of
+from actors.traits import layout_of
 from sweep.audit.probes import probed
 from sweep.audit.statements import Measurement, ProbedRuns, measure_statements
 from sweep.messages.errors import InputError

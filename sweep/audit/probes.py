@@ -13,7 +13,7 @@ from actors.algorithms.recent_arm import RecentArm
 from actors.algorithms.recent_arm_adaptive import RecentArmAdaptive
 from actors.lanes import Arms, Lanes, inline, log, sqrt, where
 from actors.lanes.maths import polynomial
-from actors.memory import layout_of
+from actors.traits import layout_of
 
 # The left and the right side of a statement in its worst round so far. K ≥ 2, so there is room for both.
 Sides = Arms

@@ -11,8 +11,8 @@ from actors.algorithm import FullInformation
 from actors.algorithms.by_segment import BySegment
 from actors.algorithms.index_policy import IndexPolicy
 from actors.algorithms.ridge import RidgePolicy
-from actors.memory import bases_of
 from actors.round import SUM_TOLERANCE
+from actors.traits import bases_of
 from sweep.encoder import Encoder
 from sweep.messages.errors import InputError
 from sweep.messages.labels import counted

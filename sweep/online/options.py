@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from actors.algorithm import FullInformation
-from actors.memory import reads_context
+from actors.traits import reads_context
 from sweep.encoder import EXAMPLE, Encoder
 from sweep.messages.errors import InputError, suggest
 from sweep.online.decisions import logged_as

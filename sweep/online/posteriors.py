@@ -18,7 +18,8 @@ import numpy as np
 from numba import float64, int64
 
 from actors.kernels import Kernel
-from actors.memory import Memory, bases_of
+from actors.memory import Memory
+from actors.traits import bases_of
 
 BETA, MEAN, SCORE = range(3)  # from two counts, from a sum and a count, or as a normal's mean and spread
 # For each rule, its kind of posterior and the two fields that this follows from

@@ -15,8 +15,9 @@ from actors.fingerprint import RULE_PACKAGES
 from actors.kernels import CompileError, Kernel
 from actors.lanes.layout import Placement
 from actors.lanes.random import RUNS, stream_keys
-from actors.memory import INDEXES, Memory, charges_absent, has_own, layout_of, rules_in
+from actors.memory import Memory
 from actors.parameter import Value, configured
+from actors.traits import INDEXES, charges_absent, has_own, layout_of, rules_in
 from sweep.messages.errors import InputError
 from sweep.online.posteriors import quadrature
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from actors.catalogue import Reference
-from actors.memory import layout_of
 from actors.observation import declared
 from actors.parameter import declared_parameters
+from actors.traits import layout_of
 from sweep.encoder import Encoder
 from sweep.online.arms import ArmNames
 from sweep.online.decisions import COLUMNS, EXPIRED, OBSERVED, Totals

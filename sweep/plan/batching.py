@@ -10,8 +10,9 @@ import numpy as np
 from actors.catalogue import Reference
 from actors.engine.batch import NARROW, WIDE, Batch, may_share
 from actors.fingerprint import digest
-from actors.memory import Memory, reads_context
+from actors.memory import Memory
 from actors.plain import Plain
+from actors.traits import reads_context
 from sweep.plan import costs
 from sweep.plan.detail import Detail
 from sweep.plan.grid import Losses, Setting

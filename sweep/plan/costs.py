@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from actors.algorithms.ridge import RidgePolicy
 from actors.catalogue import Reference
 from actors.engine.batch import NARROW, WIDE, Batch
-from actors.memory import reads_context, rules_in
 from actors.plain import Plain
+from actors.traits import reads_context, rules_in
 from sweep.plan.detail import DEFAULT_CHECKPOINTS
 from sweep.plan.grid import Cell, Losses
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from actors.memory import has_own, layout_of
 from actors.plain import Plain
+from actors.traits import has_own, layout_of
 from sweep.messages.errors import suggest
 from sweep.plan.grid import Cell
 from sweep.spec.metrics import NEED_EVERY_ARM, OF_A_LOG, Metric, recorded_field, refuse_unknown_metric

@@ -12,9 +12,10 @@ from actors.algorithms.by_segment import BySegment
 from actors.catalogue import Reference
 from actors.engine.job import describe
 from actors.losses.game import Game
-from actors.memory import Memory, charges_absent, reads_context
+from actors.memory import Memory
 from actors.parameter import configured
 from actors.plain import Plain
+from actors.traits import charges_absent, reads_context
 from sweep.messages.errors import InputError
 from sweep.plan.detail import Detail, union
 from sweep.plan.families import FamilySection

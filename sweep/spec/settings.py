@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from actors.algorithm import Base
-from actors.memory import bases_of
 from actors.parameter import Parameter, Switch, Value, configured, declared_parameters
+from actors.traits import bases_of
 from sweep.messages.errors import suggest
 from sweep.spec.axes import axis, is_list, lists_axis
 from sweep.spec.expressions import evaluate, names_in
@@ -183,7 +183,7 @@ def identity(owner: type, written: Written) -> str:
             return list(map(plain, value))
         return "".join(value.split()) if isinstance(value, str) else float(value)
 
-    values = {
+    values: dict[str, Any] = {
         key: [] if key in bases_of(owner) else plain(value)
         for key, value in with_defaults(owner, written).items()
     }

@@ -9,8 +9,8 @@ import polars as pl
 
 import sweep
 from actors.fingerprint import ENGINE_VERSION
-from actors.memory import reads_context
 from actors.parameter import declared_parameters
+from actors.traits import reads_context
 from sweep.spec.library import Library
 
 BUILT_INS = list(Library().references.values())

@@ -12,7 +12,7 @@ import pytest
 from support import ROOT, run_here
 
 import sweep
-from actors.memory import layout_of
+from actors.traits import layout_of
 from sweep.schedule import coordinator
 from sweep.spec.library import Library
 

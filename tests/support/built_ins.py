@@ -6,7 +6,7 @@ from actors.adversary import Adversary
 from actors.engine.job import open_source
 from actors.engine.profile import Profiling
 from actors.engine.table import TableSpec
-from actors.memory import reads_context
+from actors.traits import reads_context
 from sweep.spec.library import Library
 from sweep.spec.settings import resolve
 

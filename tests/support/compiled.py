@@ -3,7 +3,7 @@
 from actors.algorithm import Algorithm
 from actors.engine.compiler import compiled_step
 from actors.engine.learner_steps import START, learn_step
-from actors.memory import layout_of
+from actors.traits import layout_of
 from sweep.online.run import Run
 
 

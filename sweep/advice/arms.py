@@ -276,8 +276,11 @@ class _Pairs:
             return "never_together", None
         if math.isinf(half):
             return "too_few_rows", None
-        error, gap = half / -ndtri(self.level[pair] / 2), abs(self.overall.mean[pair])
-        growth = ((half + ndtri(POWER) * error) / max(gap, error / 10)) ** 2
+        # A slight spread between strata is mostly chance, and will not last as the rows grow.
+        gap, usual = abs(self.overall.mean[pair]), self.overall.within().half_width(self.level)[pair]
+        reach = half if self.overall.is_unsteady[pair] or gap > usual else usual
+        error = reach / -ndtri(self.level[pair] / 2)
+        growth = ((reach + ndtri(POWER) * error) / max(gap, error / 10)) ** 2
         needed = int(float(f"{max(decisions * (growth - 1), 1):.2g}"))
         if self.has_changed[pair] or (self.is_late[pair] and gap > half):
             return "late" if self.is_late[pair] else "changed", needed if gap < half else None

@@ -44,7 +44,11 @@ class Estimates:
     @property
     def is_unsteady(self) -> np.ndarray:
         """Where the strata differ by far more than their rows explain."""
-        return self.between > 1.5 * self.errors[: -len(BLOCKS)].max(axis=0)
+        return self.between > 1.5 * self.within().errors.max(axis=0)
+
+    def within(self) -> Self:
+        """The same estimates, without the standard errors between blocks."""
+        return replace(self, errors=self.errors[: -len(BLOCKS)], dofs=self.dofs[: -len(BLOCKS)])
 
     def half_width(self, level: np.ndarray | float) -> np.ndarray:
         """Half the width of Student's interval that misses with the chance `level`. Infinite if unknown."""

@@ -124,6 +124,7 @@ def test_a_logger_that_knows_the_case_is_kept(tmp_path):
     assert advice.verdict == "logged" and str(advice).startswith("Keep choosing as you did")
 
 
+@pytest.mark.slow
 def test_row_order_is_time_only_if_the_user_says_so(tmp_path):
     turn = np.arange(8000) // 400 % 2
     log = drawn_log(np.array([[0.9, 0.1], [0.1, 0.9]])[turn], 8000)
@@ -160,6 +161,7 @@ def test_a_stray_arm_is_set_aside_and_a_late_one_joins_the_learner(tmp_path):
     assert advice.gains["uniform"]["mean"] is not None
 
 
+@pytest.mark.slow
 def test_a_wait_leaves_out_young_decisions_and_delays_the_rule(tmp_path):
     log = experiments.plain(0, rows=4000)
     young = int((log["time"] > log["time"].max() - timedelta(hours=36)).sum())
@@ -180,6 +182,7 @@ def test_the_logged_baseline_of_counts_is_not_reweighted(tmp_path):
     assert advice.baselines["uniform"]["mean"] == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_a_learners_log_may_hold_a_value_that_it_clipped(tmp_path):
     learner = sweep.learner("exp3", arms=["a", "b"], scale=[0, 250])
     for ms in [*np.random.default_rng(0).uniform(20, 200, 300), 900]:

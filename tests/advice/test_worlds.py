@@ -12,6 +12,10 @@ from support import experiments, traffics
 from support.experiments import compared
 
 import sweep
+from sweep.advice.arms import compare_arms
+from sweep.advice.checks import select
+from sweep.tables.options import TableOptions
+from sweep.tables.read import read_table
 
 
 class World(NamedTuple):
@@ -92,9 +96,10 @@ def test_daily_looks_at_equal_arms(seeds):
     for seed in range(seeds):
         log = experiments.plain(seed, (0.05, 0.05), 28_000)
         days = log.group_by(pl.col("time").dt.date(), "arm").agg(pl.col("value").sum(), trials=pl.len())
-        looks = [days.sort("time", "arm")[: 2 * day] for day in range(1, 29)]
+        read = read_table(days.sort("time", "arm"), TableOptions(**experiments.options_for(days)))
+        looks = [select(read, np.arange(2 * day)) for day in range(1, 29)]
         claims += [
-            any(compared(look, sequential=sequential, cumulative=False).standing("beaten") for look in looks)
+            any(compare_arms(look, sequential=sequential).standing("beaten") for look in looks)
             for sequential in (True, False)
         ]
     print(f"Claims in {seeds} experiments, with and without `sequential`: {claims}")

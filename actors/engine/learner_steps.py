@@ -99,10 +99,8 @@ def learn_step(
         request_view(requests, 0, K, T, t, n),
         learning_view(memory, 0, K, T, t, t if arm >= 0 else n),
     )
-    observation, zero = (
-        request.observation(some_absent),
-        0 * request.explore,
-    )  # adding it makes lanes of a number
+    observation = request.observation(some_absent)
+    zero = 0 * request.explore  # adding it makes lanes of a number
     copy(run._rows, learning_view(memory, 1, K, T, t, t)._rows)
     following = deciding_view(memory, 0, K, T, t + (arm >= 0), n)
     if arm == START:
@@ -118,7 +116,9 @@ def learn_step(
         record = Record(zero + arm, zero + p, observation, request.kept)
         learn(run, record, zero + loss, request.losses, request.backup, T)
     following._prepare_after_outcome()
-    sound = decide(following, Observation(request.context, None), part(request.kept, 0, 0), None, None)[2]
+    sound, nothing = zero == 0, part(request.kept, 0, 0)
+    if arm < 0 or not len(request.context):  # or else the next distribution depends on a context to come
+        sound = decide(following, Observation(request.context, None), nothing, None, None)[2]
     for row in range(len(run._rows) if arm >= 0 else 0):
         sound &= run._rows[row] == run._rows[row]  # not NaN
     return any_lane(sound)

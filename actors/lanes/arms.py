@@ -161,11 +161,18 @@ def _part(typing: Any, rows: ArmsType, first: Any, count: Any) -> Any:
 part: Any = intrinsic(_part)
 
 
-@inline
-def copy(source: Arms, target: Arms) -> None:
-    """Copy as many rows as `target` has."""
-    for row in range(len(target)):
-        target[row] = source[row]
+def _copy(typing: Any, source: ArmsType, target: ArmsType) -> Any:
+    """Copy as many rows as `target` has. `source` must have them."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        origin, destination = (builder.extract_value(rows, 0) for rows in args)
+        cgutils.raw_memmove(builder, destination, origin, builder.extract_value(args[1], 1), 8 * target.width)
+        return context.get_dummy_value()
+
+    return (types.void(source, target), lower) if source == target and not source.shared else None
+
+
+copy: Any = intrinsic(_copy)
 
 
 @inline

@@ -147,7 +147,9 @@ def test_an_adversary_that_ignores_the_play_gives_the_bits_of_its_table(tmp_path
     ]
     assert_frame_equal(blind.runs[same], table.runs[same], check_exact=True)
     for kind in ("curves", "phases", "traces"):
-        assert_frame_equal(*(getattr(each, kind).drop("run_id") for each in (blind, table)), check_exact=True)
+        apart = ["run_id", "stochastic_regret"]  # an adversary states no means
+        frames = (getattr(each, kind).drop(apart, strict=False) for each in (blind, table))
+        assert_frame_equal(*frames, check_exact=True)
 
 
 def test_a_sampler_does_not_show_its_draw(tmp_path):

@@ -61,9 +61,9 @@ class SequentialHalving(MeanIndexPolicy):
         return self.n[i]
 
     def update(self, arm: Lanes, loss: Lanes, p: Lanes) -> None:
-        self.owed -= where(self.n[arm] < self.quota, 1, 0)
-        self.record(arm, loss)
-        self.choice = self.following[arm]
+        n, L, self.choice = self.n[arm], self.L[arm], self.following[arm]  # read first, so that they overlap
+        self.n[arm], self.L[arm] = n + 1, L + loss
+        self.owed -= where(n < self.quota, 1, 0)
 
     def phase_ends(self) -> Any:
         return (self.owed == 0) & (self.S > 2)

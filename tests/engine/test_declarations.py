@@ -1,15 +1,18 @@
 """What a plug-in may declare, and what the compiler makes of it."""
 
+import inspect
+import json
+
 import numpy as np
 import pytest
-from support import run_here
+from support import command, run_here
 
 import sweep
 from actors.algorithm import Algorithm, Parameter
 from actors.algorithms.log_barrier import LogBarrier
 from actors.family import Family
 from actors.kernels import cached_bytes
-from actors.lanes import Array, Buffer, Lanes, exp
+from actors.lanes import Array, Buffer, exp
 
 SPEC = {"K": 3, "T": 30, "seeds": 2, "losses": "bernoulli"}
 
@@ -79,7 +82,6 @@ def test_a_subclass_may_drop_a_parameter_that_only_absent_arms_would_need():
 
 class Talking(Algorithm):
     name = "talking"
-    spare: Lanes
 
     def probability(self, i):
         return 1 / self.K
@@ -90,9 +92,14 @@ class Talking(Algorithm):
 
 
 @pytest.mark.slow
-def test_a_compiled_method_can_print(tmp_path, capsys):
-    assert len(run_here(SPEC | {"plugins": Talking, "algorithms": "talking"}, tmp_path).runs) == 2
-    assert capsys.readouterr().out == "round 7\n"
+def test_a_compiled_method_can_print(tmp_path):
+    """In a process of its own, since Ray replaces `print`."""
+    (tmp_path / "talking.py").write_text(
+        f"from actors.algorithm import Algorithm\n{inspect.getsource(Talking)}"
+    )
+    (tmp_path / "spec.yaml").write_text(json.dumps(SPEC | {"plugins": "talking.py", "algorithms": "talking"}))
+    done = command("run", "spec.yaml", "--workers", 0, "--track", "none", cwd=tmp_path)
+    assert done.returncode == 0 and done.stdout.startswith("round 7\n")
 
 
 def test_lane_code_called_from_python_is_an_error_and_no_crash():

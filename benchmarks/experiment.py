@@ -62,7 +62,7 @@ def race(title: str, cases: list[tuple[str, int, int, int]], libraries: list[str
     print_heading(title, "K", "ns a round", *libraries, "Times faster than the better", "Mean regrets")
     for name, *size in cases:
         contenders = [ours(name, *size, **keys), *(rival(each.lower(), name, *size) for each in libraries)]
-        times = best_of(*contenders, repeats=1)
+        times = best_of(*contenders, repeats=4 if size[1] < 10_000 else 1)  # short ones are noisy
         regrets = ", ".join(f"{contender.regret:,.0f}" for contender in contenders)
         cells = (f"{each:,.0f}" for each in (size[0], *times))
         print_row(f"`{name}`", *cells, f"{min(times[1:]) / times[0]:.1f}", regrets)

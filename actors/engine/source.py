@@ -11,7 +11,7 @@ from actors.engine import source_hooks
 from actors.engine.compiler import hook
 from actors.engine.sums import Exchange, LossSums
 from actors.engine.table import State, TableSpec, read_only
-from actors.family import ContextualFamily, family_layout
+from actors.family import ContextualFamily, Family, family_layout
 from actors.lanes.layout import Placement, from_blocks, link, to_blocks
 from actors.lanes.random import TABLE_LOSSES, TABLE_SHAPE, stream_keys
 from actors.memory import size_of
@@ -152,7 +152,8 @@ class Source:
         return memory[:, rows].reshape(-1)[: self.count]
 
     def gap_ends(self) -> list[int]:
-        return self.family.gap_ends()
+        """The last round of each stretch that has gaps."""
+        return [] if type(self.family).gaps is Family.gaps else self.family.gap_ends()
 
     def gaps(self) -> np.ndarray | None:
         """Those of the stretch that has just ended."""

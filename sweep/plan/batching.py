@@ -132,7 +132,9 @@ def run_bytes(runs: Runs) -> int:
 
 def most_runs(runs: Runs, trace: bool) -> int:
     """How many of these runs a batch may hold, for the sake of memory."""
-    losses, most = runs.losses, min(MAX_BATCH_RUNS, MAX_BATCH_BYTES // run_bytes(runs))
+    # Runs with one checkpoint are visited once, so they need not stay in a core's cache between visits.
+    limit = MAX_BATCH_RUNS * (4 if len(runs.detail.checkpoints) == 1 else 1)
+    losses, most = runs.losses, min(limit, MAX_BATCH_BYTES // run_bytes(runs))
     return max(min(most, MAX_TRACED_ROUNDS // losses.T) if trace else most, runs.width(NARROW))
 
 

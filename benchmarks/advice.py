@@ -24,14 +24,9 @@ def advised_first(file: Path) -> Measured:
         return advised(file)
 
 
-def first_advice() -> float:
-    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, BANDIT_SWEEP_CACHE=cache):
-        return advised(EXAMPLES / "temperatures.csv").seconds
-
-
 def main() -> None:
     cold, ours, theirs = best_of(
-        first_advice,
+        lambda: advised_first(EXAMPLES / "temperatures.csv").seconds,
         lambda: advised(EXAMPLES / "temperatures.csv").seconds,
         lambda: timed(IMPORT_MLFLOW).seconds,
         repeats=2,
@@ -41,9 +36,6 @@ def main() -> None:
         "`sweep advise examples/temperatures.csv`", f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"
     )
     print_row("The same, on an empty cache", f"{cold:.2f}", f"{theirs:.2f}", f"{cold / theirs:.2f}")
-
-    first = advised_first(EXAMPLES / "temperatures.csv").seconds
-    print_row("The same on an empty cache", f"{first:.2f}", f"{theirs:.2f}", f"{first / theirs:.2f}")
 
     print_heading("A log of 10 arms, as CSV", "Seconds", "Driver's peak MB")
     with tempfile.TemporaryDirectory() as folder:

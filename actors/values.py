@@ -18,7 +18,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -153,7 +153,7 @@ def _own_imports(function: FunctionType, steps: list[dis.Instruction]) -> Iterat
         with contextlib.suppress(Exception):  # the function will meet the error too, if it comes to that line
             found = importlib.util.find_spec(top := name.partition(".")[0])
             if found and top not in ENGINE_PACKAGES and not is_installed(Path(found.origin or "")):
-                own_import = function.__builtins__["__import__"]
+                own_import = cast(Any, function).__builtins__["__import__"]
                 yield own_import(name, function.__globals__, None, ["*"])
 
 
